@@ -1,0 +1,1 @@
+"""EXIT curves, error rates, exploration and the results of the papers."""

@@ -1,0 +1,1 @@
+"""Boards, the toolchain, synthesis reports and the on-board harness."""

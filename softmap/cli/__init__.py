@@ -1,0 +1,84 @@
+"""The `softmap` command. Each command's module imports heavy packages only when it runs."""
+
+import importlib
+import os
+import sys
+
+import typer
+
+from .. import _progress
+from .._errors import SoftmapError
+
+__all__ = ["main"]
+
+_COMMANDS = (
+    "show",
+    "generate",
+    "verify",
+    "demap",
+    "synth",
+    "build",
+    "boards",
+    "exit",
+    "ber",
+    "explore",
+    "optimize",
+    "reproduce",
+    "doctor",
+)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"softmap {version('softmap')}")
+        raise typer.Exit
+
+
+def _root(
+    version: bool = typer.Option(
+        False, "--version", callback=_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    """Soft demappers with a-priori LLRs: golden model, fixed point and verified Verilog."""
+
+
+def _application() -> typer.Typer:
+    app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, callback=_root)
+    for name in _COMMANDS:
+        if not os.path.exists(f"{__path__[0]}/_{name}.py"):
+            continue
+        try:
+            app.command(name)(importlib.import_module(f"._{name}", __name__).command)
+        except Exception as error:
+            print(f"(command {name} does not load: {error})", file=sys.stderr)
+    return app
+
+
+def _run(arguments: list[str]) -> int:
+    """Run one command line and return its exit status."""
+    try:
+        status = _application()(arguments or ["--help"], "softmap", standalone_mode=False)
+        return status if isinstance(status, int) else 0
+    except SoftmapError as error:
+        cause = str(error)
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except BrokenPipeError:
+        return 141
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except Exception as error:
+        # Typer does not export the base class of its usage errors.
+        if not hasattr(error, "format_message"):
+            raise
+        cause = error.format_message()
+    print("error:", " ".join(cause.split()), file=sys.stderr)
+    return 2
+
+
+def main() -> None:
+    """Entry point. Exit status: 0 done, 1 a check failed, 2 bad input."""
+    _progress.enable()
+    sys.exit(_run(sys.argv[1:]))

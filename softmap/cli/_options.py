@@ -1,0 +1,117 @@
+"""The DESIGN argument and its flags, declared once for every command."""
+
+import functools
+import inspect
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from ..design import Design
+
+Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
+Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
+Mode = Annotated[int, typer.Option(min=0, help="Which modulation of a multi-mode design.")]
+
+# Setting: type, flag, help.
+_FLAGS: dict[str, tuple[type, str, str]] = {
+    "detector": (str, "--detector", "app, maxlog, maxlog-bitwise, pl, pl-maxlog or gaussian."),
+    "block": (str, "--block", "demapper, mapper or soft-mapper."),
+    "snr_db": (float, "--snr", "Es/N0 in dB."),
+    "priors": (bool, "--with-priors/--no-priors", "Whether the core takes a-priori LLRs."),
+    "fixed_noise": (bool, "--fixed-noise/--run-time-noise", "Build --snr into the core."),
+    "direct_lut": (bool, "--direct-lut", "One table from y to the LLRs: no priors, fixed noise."),
+    "zero_bound": (float, "--zero-bound", "Least probability that pl keeps."),
+    "prune": (float, "--prune", "Merge tree nodes within this squared distance."),
+    "opposite_sign": (bool, "--opposite-sign", "LLRs are ln P(1)/P(0), in and out."),
+    "posterior": (bool, "--posterior", "Output a-posteriori LLRs, not extrinsic ones."),
+    "y_bits": (int, "--y-bits", "Width of a sample."),
+    "y_frac": (int, "--y-frac", "Its fraction bits."),
+    "inv_n0_bits": (int, "--inv-n0-bits", "Width of 1/N0."),
+    "inv_n0_frac": (int, "--inv-n0-frac", "Its fraction bits."),
+    "llr_bits": (int, "--llr-bits", "Width of an output LLR."),
+    "llr_frac": (int, "--llr-frac", "Its fraction bits."),
+    "prior_bits": (int, "--prior-bits", "Width of a prior."),
+    "prior_frac": (int, "--prior-frac", "Its fraction bits."),
+    "metric_bits": (int, "--metric-bits", "Width at which metric differences saturate."),
+    "metric_frac": (int, "--metric-frac", "Fraction bits of the metrics."),
+    "table_bits": (int, "--table-bits", "Address bits of the max* correction table."),
+    "fold": (int, "--fold", "Clocks a symbol; cells are reused to save area."),
+    "stage_depth": (int, "--stage-depth", "Operations in series between registers."),
+    "multipliers": (str, "--multipliers", "dsp (inferred) or logic (pipelined adders)."),
+    "user_bits": (int, "--user-bits", "Width of tuser; 0 for none."),
+    "name": (str, "--name", "Name of the Verilog module."),
+}
+_DESIGN_HELP = "A modulation (dsm8, qam64, ...), a constellation file or a design file (.toml)."
+
+
+@dataclass(frozen=True)
+class DesignArguments:
+    """What the user typed for DESIGN, and the flags that were given."""
+
+    source: str
+    flags: dict[str, Any]
+
+    def load(self, **settings: Any) -> "Design":
+        """The design, with the flags and then those `settings` that are not None applied."""
+        from ..design import Design
+
+        changes = self.flags | {k: v for k, v in settings.items() if v is not None}
+        if Path(self.source).suffix.lower() == ".toml":
+            return Design.load(self.source, **changes)
+        return Design(self.source, **changes)
+
+
+def design_command(
+    *, without: tuple[str, ...] = ()
+) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Turn a command's first parameter, a `DesignArguments`, into DESIGN and its flags.
+
+    `without` names settings whose flag the command lacks, or declares in its own way.
+    """
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        names = [name for name in _FLAGS if name not in without]
+
+        @functools.wraps(command)
+        def wrapper(design: str, **options: Any) -> None:
+            flags = {name: options.pop(f"design_{name}") for name in names}
+            given = {name: value for name, value in flags.items() if value is not None}
+            command(DesignArguments(design, given), **options)
+
+        kind = inspect.Parameter.KEYWORD_ONLY
+        argument = Annotated[str, typer.Argument(metavar="DESIGN", help=_DESIGN_HELP)]
+        own = list(inspect.signature(command).parameters.values())[1:]
+        parameters = [
+            inspect.Parameter("design", kind, annotation=argument),
+            *(parameter.replace(kind=kind) for parameter in own),
+            *(
+                inspect.Parameter(f"design_{name}", kind, default=None, annotation=_option(name))
+                for name in names
+            ),
+        ]
+        wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
+        return wrapper
+
+    return decorate
+
+
+def _option(name: str) -> Any:
+    kind, flag, text = _FLAGS[name]
+    option = typer.Option(flag, help=text, rich_help_panel="Design", show_default=False)
+    return Annotated[kind | None, option]
+
+
+def print_json(result: dict[str, Any]) -> None:
+    """Print one strict JSON object; NaN and infinities become null."""
+
+    def plain(value: Any) -> Any:
+        return value.tolist() if hasattr(value, "tolist") else str(value)
+
+    text = json.dumps(result, default=plain)
+    print(json.dumps(json.loads(text, parse_constant=lambda _: None), indent=2))

@@ -1,0 +1,1 @@
+"""Number formats, tables and bit-exact integer models."""

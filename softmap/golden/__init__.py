@@ -1,0 +1,1 @@
+"""Floating point: modulations, detectors, channels and mutual information."""

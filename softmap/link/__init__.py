@@ -1,0 +1,1 @@
+"""Codes, interleavers and iterative receivers."""

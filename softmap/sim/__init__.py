@@ -1,0 +1,1 @@
+"""The regression, simulator set-up and formal checks."""
