@@ -1,5 +1,6 @@
 """A modulation: labelled points of unit mean energy, split into independent components."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal, Self
@@ -8,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._errors import SoftmapError
+from ._inputs import checked_priors, numbers
 
 MAX_LAYERS = 32  # of an equal-weight axis
 MAX_TABLE_BITS = 16  # of anything that is listed label by label
-_SAME = 1e-12  # coordinates closer than this are one coordinate
+SAME = 1e-12  # coordinates closer than this are one coordinate
 
 Axis = Literal["i", "q", "iq"]
 
@@ -78,6 +80,7 @@ class Modulation:
     _components: tuple[Component, ...]
     _is_preset: bool = False  # the name alone then rebuilds it
     _given_energy: float = 1.0  # before it was normalised
+    _pruned_from: "tuple[Modulation, float] | None" = None  # the full tree and the threshold
 
     @classmethod
     def from_points(cls, points: ArrayLike, *, name: str = "custom") -> Self:
@@ -90,7 +93,7 @@ class Modulation:
                 f"not {len(x)}"
             )
         x, energy = _normalise(x, np.mean, "points")
-        if np.ptp(x.real) + np.ptp(x.imag) < _SAME:
+        if np.ptp(x.real) + np.ptp(x.imag) < SAME:
             raise SoftmapError("the points must not all be the same")
         return cls(name, _split(x, bits), _given_energy=energy)
 
@@ -98,9 +101,9 @@ class Modulation:
     def from_weights(cls, weights: ArrayLike, *, name: str = "superposition") -> Self:
         """Superposition: x = sum (1 - 2 b_n) w_n, with real or complex weights w."""
         w, energy = _normalise(_finite_vector(weights, "weights"), np.sum, "weights")
-        if np.any(abs(w) < _SAME):
+        if np.any(abs(w) < SAME):
             raise SoftmapError("no weight may be zero")
-        on_i, on_q = abs(w.imag) < _SAME, abs(w.real) < _SAME
+        on_i, on_q = abs(w.imag) < SAME, abs(w.real) < SAME
         parts: list[tuple[Axis, NDArray[np.bool_], NDArray[Any]]]
         if np.all(on_i | on_q):
             parts = [("i", on_i, w.real), ("q", on_q, w.imag)]
@@ -152,6 +155,27 @@ class Modulation:
             x += c.points[state] * (1j if c.axis == "q" else 1)
         return x
 
+    def soft_map(self, priors: ArrayLike) -> tuple[NDArray[Any], NDArray[np.float64]]:
+        """The mean and the variance E|x - mean|^2 of each symbol, for priors of shape (..., bits).
+
+        >>> Modulation.from_points([1, -1]).soft_map([[0.0], [-np.inf]])
+        (array([ 0., -1.]), array([1., 0.]))
+        """
+        from ._soft_mapper import moments
+
+        llrs = numbers(priors, "the priors")
+        shape = llrs.shape[:-1]
+        if llrs.shape[-1:] == (self.bits,):
+            llrs = llrs.reshape(-1, self.bits)
+        llrs = checked_priors(llrs, math.prod(shape), self.bits)
+        mean = np.zeros(len(llrs), complex if self.is_complex else float)
+        variance = np.zeros(len(llrs))
+        for c in self._components:
+            own_mean, own_variance = moments(c, llrs[:, c.columns])
+            mean += own_mean * (1j if c.axis == "q" else 1)
+            variance += own_variance
+        return mean.reshape(shape), variance.reshape(shape)
+
     def __repr__(self) -> str:
         return f"<Modulation {self.name}, {self.bits} bits>"
 
@@ -191,12 +215,12 @@ def _superposition(axis: Axis, columns: tuple[int, ...], weights: NDArray[Any]) 
 def _split(x: NDArray[np.complex128], bits: int) -> tuple[Component, ...]:
     """One component an axis where every bit moves the point along one axis only."""
     everything = tuple(range(bits))
-    if np.all(abs(x.imag) < _SAME):
+    if np.all(abs(x.imag) < SAME):
         return (table_component("i", everything, x.real),)
     cube = x.reshape((2,) * bits)
-    on_q = tuple(n for n in everything if np.max(abs(np.diff(cube.imag, axis=n))) > _SAME)
+    on_q = tuple(n for n in everything if np.max(abs(np.diff(cube.imag, axis=n))) > SAME)
     on_i = tuple(n for n in everything if n not in on_q)
-    if not on_i or not on_q or any(np.max(abs(np.diff(cube.real, axis=n))) > _SAME for n in on_q):
+    if not on_i or not on_q or any(np.max(abs(np.diff(cube.real, axis=n))) > SAME for n in on_q):
         return (table_component("iq", everything, x),)
 
     def along(columns: tuple[int, ...]) -> NDArray[Any]:
@@ -212,12 +236,12 @@ def _cluster(values: NDArray[Any]) -> NDArray[np.int64]:
     """The rank of each value, with values that differ only by rounding ranked alike."""
     order = np.argsort(values, kind="stable")
     ranks = np.empty(len(values), np.int64)
-    ranks[order] = np.cumsum(np.diff(values[order], prepend=values[order[0]]) > _SAME)
+    ranks[order] = np.cumsum(np.diff(values[order], prepend=values[order[0]]) > SAME)
     return ranks
 
 
 def _all_equal(weights: NDArray[Any] | None) -> bool:
-    return weights is not None and bool(weights[0] > 0 and np.ptp(weights) < _SAME)
+    return weights is not None and bool(weights[0] > 0 and np.ptp(weights) < SAME)
 
 
 def _finite_vector(values: ArrayLike, what: str) -> NDArray[np.complex128]:
