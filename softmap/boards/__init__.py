@@ -5,7 +5,18 @@ from typing import TYPE_CHECKING
 from .._lazy import exports as _exports
 
 if TYPE_CHECKING:
+    from ._build import Build, build
+    from ._catalogue import list_boards
     from ._synthesis import Synthesis, synthesise
 
-__all__ = ["Synthesis", "synthesise"]
-__getattr__ = _exports(__name__, {"Synthesis": "._synthesis", "synthesise": "._synthesis"})
+__all__ = ["Build", "Synthesis", "build", "list_boards", "synthesise"]
+__getattr__ = _exports(
+    __name__,
+    {
+        "Build": "._build",
+        "Synthesis": "._synthesis",
+        "build": "._build",
+        "list_boards": "._catalogue",
+        "synthesise": "._synthesis",
+    },
+)

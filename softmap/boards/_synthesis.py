@@ -1,7 +1,5 @@
 """Area and clock of a core alone."""
 
-import json
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,13 +7,25 @@ from .._errors import unknown, whole_number
 from .._progress import progress
 from .._storage import cached_folder, digest
 from ..design import Design
-from ._reports import Report
-from ._toolchain import ToolError, run_tool, tool_versions
+from ._families import FAMILIES
+from ._reports import COUNT_CELLS, Report, count_cells, run_nextpnr
+from ._toolchain import run_tool, tool_versions
+
+MAX_SEED = 2**31 - 1
+_GOAL_MHZ = 200  # more than any core reaches, so that nextpnr tries hard
+_GOWIN_CLOCK_PIN = 'IO_LOC "aclk" 52;\n'
+# Xilinx's cells that are made of LUTs, and how many LUTs each takes.
+_XILINX_LUTS = {r"LUT\d|INV|SRL\w+": 1, r"RAM(32|64)X1D": 2, r"RAM\d+M|RAM128X1D|RAM256X1S": 4}
 
 
 @dataclass(frozen=True)
 class Synthesis:
-    """What a core costs. `fmax_mhz` is None unless it was routed; `folder` holds the logs."""
+    """What a core costs on `device`; `folder` holds the last tool's log.
+
+    `lut4` counts the sites that logic takes, carry chains included: logic cells on iCE40, and
+    six-input LUTs on Xilinx. `fmax_mhz` is None unless the core was routed. Where the device is
+    too small, `shortage` says by how much.
+    """
 
     lut4: int
     ff: int
@@ -24,23 +34,8 @@ class Synthesis:
     fmax_mhz: float | None
     symbols_per_clock: float
     device: str
+    shortage: str | None
     folder: Path
-
-
-@dataclass(frozen=True)
-class _Target:
-    device: str
-    synthesis: str
-    nextpnr: tuple[str, ...]
-
-
-_TARGETS = {
-    "ecp5": _Target(
-        "LFE5U-85F-6",
-        "synth_ecp5 -top {top}",
-        ("nextpnr-ecp5", "--85k", "--speed=6", "--package=CABGA381", "--out-of-context"),
-    ),
-}
 
 
 def synthesise(
@@ -51,9 +46,14 @@ def synthesise(
     route: bool = True,
     native: bool = False,
 ) -> Synthesis:
-    """Synthesise, place and route the core alone. `route=False` gives area only, and sooner."""
+    """Synthesise, place and route the core alone, for ecp5, ice40, gowin or xilinx.
+
+    `route=False` gives area only, and sooner; so does xilinx. `native` takes the tools from the
+    PATH, not from PyPI. Results are cached by the core's Verilog and the tools' versions.
+    """
     from ..hdl._verilog import verilog
 
+    _check(target, seed, native)
     return synthesise_verilog(
         verilog(design),
         design.name,
@@ -76,43 +76,80 @@ def synthesise_verilog(
     symbols_per_clock: float = 1.0,
 ) -> Synthesis:
     """As `synthesise`, for any Verilog whose clock is `aclk`."""
-    if target not in _TARGETS:
-        raise unknown("target", target, _TARGETS)
-    flow = _TARGETS[target]
-    script = f"read_verilog core.v; {flow.synthesis.format(top=top)}; tee -o cells.json stat -json; write_json core.json"
-    tool, *options = flow.nextpnr
-    version = tool_versions(tool, native=native)
+    _check(target, seed, native)
+    family = FAMILIES[target]
+    folder = netlist = netlist_folder(text, top, target, native=native)
+    fmax_mhz = shortage = None
+    if family.nextpnr is None:
+        lut4 = sum(luts * count_cells(netlist, kind) for kind, luts in _XILINX_LUTS.items())
+    else:
+        folder = _run_nextpnr(netlist, target, seed if route else None, native)
+        report = Report.read(folder)
+        lut4, fmax_mhz = report.used[family.logic], report.fmax_mhz
+        shortage = None if report.fits else report.shortage()
+    ff, dsp, bram = (count_cells(netlist, kind) for kind in (family.ff, family.dsp, family.bram))
+    return Synthesis(
+        lut4, ff, dsp, bram, fmax_mhz, symbols_per_clock, family.device, shortage, folder
+    )
 
-    def run_yosys(folder: Path) -> None:
-        (folder / "core.v").write_text(text)
-        with progress("Synthesising"):
+
+def netlist_folder(text: str, top: str, target: str, *, native: bool = False) -> Path:
+    """The cache folder in which Yosys has synthesised `text`."""
+    synthesis = f"{FAMILIES[target].synthesis} -top {top}"
+    # A core has more ports than a package has pins. They are removed only once Yosys has done
+    # with optimising, and nextpnr keeps logic whose inputs and outputs lead nowhere.
+    drop_ports = f"delete -port {top}/x:* {top}/aclk %d"
+    steps = {
+        "ecp5": [synthesis, COUNT_CELLS, "write_json core.json"],
+        "ice40": [
+            synthesis,
+            COUNT_CELLS,
+            # For simulation. A simulator is much slower on wide nets that change bit by bit.
+            "design -push-copy; splitnets; write_verilog -noattr netlist.v; design -pop",
+            "write_file cells.v +/ice40/cells_sim.v",
+            drop_ports,
+            "write_json core.json",
+        ],
+        "gowin": [
+            f"{synthesis} -noiopads -json core.json",
+            COUNT_CELLS,
+            drop_ports,
+            f"iopadmap -bits -inpad IBUF O:I {top}",
+            "write_json core.json",
+        ],
+        "xilinx": [synthesis, COUNT_CELLS],
+    }[target]
+    script = "; ".join(["read_verilog core.v", *steps])
+
+    def run(folder: Path) -> None:
+        (folder / "core.v").write_text(text, encoding="utf-8")
+        with progress(f"Synthesising for {target}"):
             run_tool("yosys", ["-q", "-l", "yosys.log", "-p", script], folder, native=native)
 
-    netlist = cached_folder(
-        "synth", digest(text, script, tool_versions("yosys", native=native)), run_yosys
-    )
-    options += ["--freq=200", "--timing-allow-fail", f"--seed={seed}"] if route else ["--pack-only"]
-    key = digest(netlist.name, version, *options)
+    return cached_folder("synth", digest(text, script, tool_versions("yosys", native=native)), run)
 
-    def run_nextpnr(folder: Path) -> None:
-        with progress("Placing and routing" if route else "Packing"):
-            run_tool(
-                tool,
-                [*options, "-q", "-l", "nextpnr.log", "--json", f"../{netlist.name}/core.json"],
-                folder,
-                native=native,
-            )
 
-    folder = cached_folder("synth", key, run_nextpnr)
-    report = Report.parse((folder / "nextpnr.log").read_text())
-    used = report.used
-    return Synthesis(
-        used["LUT4s"],
-        used["TRELLIS_FF"],
-        used["MULT18X18D"],
-        used["DP16KD"],
-        report.fmax_mhz,
-        symbols_per_clock,
-        flow.device,
-        folder,
-    )
+def _check(target: str, seed: int, native: bool) -> None:
+    """Refuse bad arguments and missing tools before any long work."""
+    if target not in FAMILIES:
+        raise unknown("target", target, FAMILIES)
+    whole_number("seed", seed, 0, MAX_SEED)
+    tool_versions(*filter(None, (FAMILIES[target].nextpnr, "yosys")), native=native)
+
+
+def _run_nextpnr(netlist: Path, target: str, seed: int | None, native: bool) -> Path:
+    """Place and route with `seed`, or without one only pack."""
+    tool = FAMILIES[target].nextpnr
+    assert tool is not None
+    arguments = [*FAMILIES[target].device_options, "-q", f"--json=../{netlist.name}/core.json"]
+    arguments += ["--pack-only"] if seed is None else [f"--freq={_GOAL_MHZ}", f"--seed={seed}"]
+    if target == "gowin":
+        arguments.append("--vopt=cst=clock.cst")
+
+    def run(folder: Path) -> None:
+        if target == "gowin":
+            (folder / "clock.cst").write_text(_GOWIN_CLOCK_PIN)
+        with progress("Packing" if seed is None else "Placing and routing"):
+            run_nextpnr(tool, arguments, folder, native=native)
+
+    return cached_folder("synth", digest(tool_versions(tool, native=native), *arguments), run)

@@ -1,0 +1,92 @@
+"""The boards that have a short name, and the loading of any amaranth-boards platform."""
+
+import importlib
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from .._errors import SoftmapError, require, unknown
+
+_IMPORT_PATH = re.compile(r"([A-Za-z_]\w*(?:\.[A-Za-z_]\w*)*)[.:]([A-Za-z_]\w*)", re.ASCII)
+
+
+@dataclass(frozen=True)
+class BoardInfo:
+    """A board that `build` knows by name."""
+
+    name: str
+    platform: str  # the import path of its Amaranth platform
+    device: str = ""
+    clock_mhz: float = 0.0
+    toolchain: str = ""  # the extra of softmap that builds for it, or the vendor's tool
+    programmer: str = ""
+    baud: int = 115_200  # FTDI bridges go faster; for others this is the rate that is sure
+    uart: tuple[str, str] | None = None  # the pins to use where it has no serial bridge
+
+
+def _board(name: str, platform: str, *details: Any) -> tuple[str, BoardInfo]:
+    return name, BoardInfo(name, f"amaranth_boards.{platform}", *details)
+
+
+_FTDI = 1_000_000
+# fmt: off
+BOARDS = dict([
+    _board("icebreaker", "icebreaker.ICEBreakerPlatform",
+           "iCE40UP5K", 12.0, "ice40", "iceprog", _FTDI),
+    _board("ulx3s-25f", "ulx3s.ULX3S_25F_Platform",
+           "LFE5U-25F", 25.0, "ecp5", "openFPGALoader", _FTDI),
+    _board("ulx3s-85f", "ulx3s.ULX3S_85F_Platform",
+           "LFE5U-85F", 25.0, "ecp5", "openFPGALoader", _FTDI),
+    _board("orangecrab", "orangecrab_r0_2.OrangeCrabR0_2_25FPlatform",
+           "LFE5U-25F", 48.0, "ecp5", "dfu-util", 115_200, ("io_0:0", "io_0:1")),
+    _board("tang-nano-9k", "tang_nano_9k.TangNano9kPlatform",
+           "GW1NR-9C", 27.0, "gowin", "openFPGALoader"),
+    _board("arty-a7", "arty_a7.ArtyA7_35Platform",
+           "xc7a35ti", 100.0, "Vivado", "xc3sprog", _FTDI),
+])
+# fmt: on
+
+
+def list_boards() -> list[BoardInfo]:
+    """The boards that have a short name. `build` takes any other platform by its import path."""
+    return list(BOARDS.values())
+
+
+def find_board(name: str) -> BoardInfo:
+    """The board with this short name or import path."""
+    if name.lower() in BOARDS:
+        return BOARDS[name.lower()]
+    match = _IMPORT_PATH.fullmatch(name)
+    if not match:
+        raise unknown("board", name, BOARDS)
+    path = ".".join(match.groups())
+    listed = (board for board in BOARDS.values() if board.platform == path)
+    return next(listed, BoardInfo(match[2].removesuffix("Platform").strip("_").lower(), path))
+
+
+def new_platform(board: BoardInfo) -> Any:
+    """A fresh platform object; Amaranth lets each be used for one build only."""
+    from amaranth.build.plat import TemplatedPlatform
+
+    module_name, _, class_name = board.platform.rpartition(".")
+    if module_name.partition(".")[0] == "amaranth_boards":
+        require("amaranth_boards", "synth")
+    try:
+        module = importlib.import_module(module_name)
+    except ImportError as error:
+        raise SoftmapError(f"cannot import the board {board.platform}: {error}") from None
+    platforms = {
+        name: value
+        for name, value in vars(module).items()
+        if isinstance(value, type)
+        and issubclass(value, TemplatedPlatform)
+        and not value.__abstractmethods__
+    }
+    if not platforms:
+        raise SoftmapError(f"{module_name} holds no platform; name a board as module.ClassName")
+    if class_name not in platforms:
+        raise unknown(f"platform in {module_name}", class_name, platforms)
+    platform = platforms[class_name]()
+    if platform.default_clk is None or platform.default_clk_constraint is None:
+        raise SoftmapError(f"{board.platform} has no default clock of a known frequency")
+    return platform

@@ -1,0 +1,67 @@
+"""What differs between the FPGA families: tool options, cell names and speed."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Family:
+    """One family. The patterns are regular expressions over Yosys's cell types."""
+
+    device: str  # the part on which a core alone is measured
+    synthesis: str  # Yosys's command
+    nextpnr: str | None = None
+    device_options: tuple[str, ...] = ()
+    logic: str = ""  # the line of nextpnr's report that counts LUT4 sites
+    ff: str = ""
+    dsp: str = ""
+    bram: str = ""
+    dsp_site: str = ""  # the line of nextpnr's report that counts multipliers
+    operation_ns: float = 2.5  # about what one of a core's operations takes, with its wires
+
+
+FAMILIES = {
+    "ecp5": Family(
+        device="LFE5U-85F-6",
+        synthesis="synth_ecp5",
+        nextpnr="nextpnr-ecp5",
+        device_options=("--85k", "--speed=6", "--package=CABGA381", "--out-of-context"),
+        logic="LUT4s",
+        ff="TRELLIS_FF",
+        dsp="MULT18X18D",
+        bram="DP16KD|PDPW16KD",
+        dsp_site="MULT18X18D",
+        operation_ns=5.0,
+    ),
+    "ice40": Family(
+        device="iCE40UP5K",
+        synthesis="synth_ice40 -dsp",
+        nextpnr="nextpnr-ice40",
+        device_options=("--up5k", "--package=sg48"),
+        logic="ICESTORM_LC",
+        ff=r"SB_DFF\w*",
+        dsp="SB_MAC16",
+        bram=r"SB_RAM40_4K\w*",
+        dsp_site="ICESTORM_DSP",
+        operation_ns=13.5,
+    ),
+    "gowin": Family(
+        device="GW1NR-9C",
+        # Wide LUTs are made of several LUT4s each, and cost much area for little speed.
+        synthesis="synth_gowin -nowidelut",
+        nextpnr="nextpnr-himbaechel-gowin",
+        device_options=("--device=GW1NR-LV9QN88PC6/I5", "--vopt=family=GW1N-9C"),
+        logic="LUT4",
+        ff=r"DFF\w*",
+        dsp=r"MULT\w+",
+        bram=r"(SP|SDP|DP|pROM)(X9)?B?",
+        dsp_site="MULT18X18",
+        operation_ns=8.0,
+    ),
+    "xilinx": Family(
+        device="7 series",
+        synthesis="synth_xilinx -flatten -noiopad -noclkbuf",
+        ff=r"FD\w+",
+        dsp=r"DSP48\w*",
+        bram=r"RAMB\w+",
+    ),
+}

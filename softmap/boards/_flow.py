@@ -1,0 +1,153 @@
+"""Runs the build plan that Amaranth writes for a board, one cached step at a time."""
+
+import json
+import re
+import struct
+import zlib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from amaranth.build import ResourceError
+
+from .._errors import SoftmapError
+from .._progress import progress
+from .._storage import cached_folder, digest, write_files
+from ..design import Design
+from ..hdl._verilog import verilog
+from ._catalogue import BoardInfo, new_platform
+from ._families import FAMILIES
+from ._reports import COUNT_CELLS, Report, run_nextpnr
+from ._toolchain import run_tool, tool_versions
+from ._top import Link, Top
+
+_TOOLCHAINS = {"IceStorm": "ice40", "Trellis": "ecp5", "Apicula": "gowin"}
+_ENDINGS = {"ice40": ".bin", "ecp5": ".bit", "gowin": ".fs"}
+
+
+def open_family(platform: Any) -> str | None:
+    """The family of a board that the open tools can build for, else None."""
+    family = _TOOLCHAINS.get(platform.toolchain)
+    return None if family == "ecp5" and platform.family != "ecp5" else family
+
+
+def top_name(design: Design | None, board: BoardInfo) -> str:
+    """The top module's name, which every file of a build starts with."""
+    return re.sub(r"\W", "_", f"{design.name if design else 'softmap'}_{board.name}")
+
+
+def project_files(design: Design | None, board: BoardInfo, link: Link) -> dict[str, Any]:
+    """The sources, constraints and scripts that build `design` for `board`."""
+    platform = new_platform(board)
+    if design is not None:
+        platform.add_file(f"{design.name}.v", verilog(design))
+    try:
+        plan = platform.prepare(Top(design, link), top_name(design, board), emit_src=False)
+    except ResourceError as error:
+        raise SoftmapError(f"the pins clash on {board.name}: {error}") from None
+    return {name: text for name, text in plan.files.items() if ".debug." not in name}
+
+
+class Flow:
+    """Synthesis, packing, routing and the bitstream of one design on one board."""
+
+    def __init__(self, design: Design | None, board: BoardInfo, link: Link, native: bool) -> None:
+        platform = new_platform(board)
+        family = open_family(platform)
+        assert family is not None
+        self._native, self._tool = native, str(FAMILIES[family].nextpnr)
+        self._clock_mhz = platform.default_clk_frequency / 1e6
+        self.name = top_name(design, board)
+        self.bitstream_name = self.name + _ENDINGS[family]
+        self._files = files = project_files(design, board, link)
+        self._yosys, nextpnr, *self._packers = json.loads(files[f"build_{self.name}.json"])[
+            "commands"
+        ]
+        self._nextpnr = _nextpnr_arguments(nextpnr[1:])
+        tool_versions("yosys", self._tool, self._packers[0][0], native=native)
+        command = FAMILIES[family].synthesis
+        script = re.sub(rf"(?m)^{command.split()[0]}\b", command, files[f"{self.name}.ys"])
+        files[f"{self.name}.ys"] = f"{script}\n{COUNT_CELLS}\n"
+
+    def synthesise(self) -> Path:
+        """The folder that holds the sources and the netlist."""
+
+        def run(folder: Path) -> None:
+            write_files(folder, self._files)
+            with progress("Synthesising"):
+                run_tool("yosys", self._yosys[1:], folder, native=self._native)
+
+        return self._cached(run, "yosys", *(part for f in self._files.items() for part in f))
+
+    def pack(self) -> Report:
+        """How full the device is, without the long wait for routing."""
+        arguments = _without(self._nextpnr, "--asc", "--textcfg", "--write")
+        return Report.read(self._run_nextpnr([*arguments, "--pack-only"], "Packing"))
+
+    def route(self, seed: int) -> Path:
+        """The folder that holds the routed design and nextpnr's log."""
+        # Amaranth constrains no clock on Gowin; elsewhere its constraint says the same.
+        arguments = [*self._nextpnr, f"--freq={self._clock_mhz}", f"--seed={seed}"]
+        return self._run_nextpnr(arguments, "Placing and routing")
+
+    def bitstream(self, seed: int) -> bytes:
+        routed = self.route(seed)
+        (packer, *arguments), *finishers = self._packers
+
+        def run(folder: Path) -> None:
+            with progress("Writing the bitstream"):
+                run_tool(packer, _linked(arguments, routed), folder, native=self._native)
+
+        data = (self._cached(run, packer, routed.name) / self.bitstream_name).read_bytes()
+        for tool, *options in finishers:
+            if tool != "dfu-suffix":
+                raise SoftmapError(f"this platform's build needs {tool}, which softmap cannot run")
+            vendor, product = (int(options[options.index(key) + 1], 16) for key in ("-v", "-p"))
+            data = with_dfu_suffix(data, vendor, product)
+        return data
+
+    def _run_nextpnr(self, arguments: list[str], what: str) -> Path:
+        netlist = self.synthesise()
+
+        def run(folder: Path) -> None:
+            with progress(what):
+                run_nextpnr(self._tool, _linked(arguments, netlist), folder, native=self._native)
+
+        return self._cached(run, self._tool, netlist.name, *arguments)
+
+    def _cached(self, run: Callable[[Path], None], tool: str, *inputs: str | bytes) -> Path:
+        return cached_folder(
+            "build", digest(tool_versions(tool, native=self._native), *inputs), run
+        )
+
+
+def with_dfu_suffix(data: bytes, vendor: int, product: int) -> bytes:
+    """`data` with the suffix of the USB DFU 1.1 specification, appendix B."""
+    data += struct.pack("<4H3sB", 0xFFFF, product, vendor, 0x0100, b"UFD", 16)
+    return data + struct.pack("<I", zlib.crc32(data) ^ 0xFFFFFFFF)
+
+
+def _nextpnr_arguments(arguments: Sequence[str]) -> list[str]:
+    """Amaranth's arguments without its log, and with Gowin's as nextpnr now wants them."""
+    result = _without(arguments, "--log")
+    for option in ("--family", "--cst"):
+        if option in result:
+            at = result.index(option)
+            result[at : at + 2] = ["--vopt", f"{option[2:]}={result[at + 1]}"]
+    return result
+
+
+def _without(arguments: Sequence[str], *options: str) -> list[str]:
+    """`arguments` without `options` and their values."""
+    pairs = zip(["", *arguments], arguments, strict=False)
+    return [this for before, this in pairs if this not in options and before not in options]
+
+
+def _linked(arguments: Sequence[str], earlier: Path) -> list[str]:
+    """`arguments`, with the files of the step before named from a folder beside its own."""
+    files = {path.name for path in earlier.iterdir()}
+    split = (argument.rpartition("=") for argument in arguments)
+    return [
+        f"{key}{equals}../{earlier.name}/{value}" if value in files else key + equals + value
+        for key, equals, value in split
+    ]
