@@ -1,0 +1,113 @@
+"""What every detector's datapath starts from: the beat's values, and the cells of a design."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._settings import usual_snr_db
+from ..design import Design
+from ..golden._modulation import Component
+from . import _tables
+from ._arithmetic import DSP_BITS, Fixed, magnitude, maximum, multiply
+from ._graph import Graph, Value
+
+
+class Beat(NamedTuple):
+    """One component's share of a beat. A detector turns it into one `Fixed` LLR a bit."""
+
+    y: list[Fixed]  # one coordinate on an axis, two in the plane
+    inv_n0: Fixed
+    priors: list[Value]  # in the metrics' format; constant zeros in a core without priors
+
+
+class Cells:
+    """The operations that depend on a design's formats. Metrics have `frac` fraction bits."""
+
+    def __init__(self, graph: Graph, design: Design) -> None:
+        self.graph = graph
+        self.design = design
+        self.frac = design.metric_frac
+        self.llr_limit = (1 << design.llr_bits - 1) - 1
+        # The largest prior, and the largest extrinsic LLR that can show in an output.
+        self.prior_reach = design.priors * self.nats(
+            2.0 ** (design.prior_bits - 1 - design.prior_frac)
+        )
+        self.llr_reach = self.nats(self.llr_limit / 2**design.llr_frac)
+        self.llr_reach += design.posterior * self.prior_reach
+        # Constants are exact to about half an output step up to this 1/N0, 6 dB above the usual.
+        usual = design.snr_db if design.fixed_noise else max(map(usual_snr_db, design.modes)) + 6
+        self.sharpest = 10 ** (usual / 10)
+
+    def nats(self, amount: float) -> int:
+        return math.ceil(amount * 2**self.frac)
+
+    def metric_limit(self, needed: int) -> int:
+        """Where differences of metrics saturate: at `needed`, unless `metric_bits` is less."""
+        return min(needed, (1 << self.design.metric_bits - 1) - 1)
+
+    def correction(self, difference: Value) -> Value:
+        """ln(1 + e^-|difference|)."""
+        table, dropped = _tables.correction(self.frac, self.design.table_bits)
+        if not self.design.table_bits:
+            return self.graph.lift(0)
+        return (difference >> dropped).lookup(table)
+
+    def max_star(self, a: Value, b: Value) -> Value:
+        """ln(e^a + e^b)."""
+        return maximum(a, b) + self.correction(b - a)
+
+    @property
+    def combine(self) -> Callable[[Value, Value], Value]:
+        """How the design's detector merges two hypotheses."""
+        return self.max_star if self.design.detector == "app" else maximum
+
+    def soft_bit(self, prior: Value, frac: int) -> tuple[Value, Value]:
+        """Mean and variance of a bit sent as +-1, with `frac` fraction bits."""
+        doubt, variance, dropped = _tables.soft_bits(self.frac, frac)
+        address = magnitude(prior).round(dropped)
+        certainty = (1 << frac) - address.lookup(doubt)
+        return prior.negative().select(-certainty, certainty), address.lookup(variance)
+
+    def position(self, y: Fixed, spacing: float, levels: int) -> Fixed:
+        """y in half spacings, in which the levels of a uniform axis are whole numbers."""
+        slope = max(self.sharpest * spacing**2, 4)
+        frac = min(math.ceil(math.log2(slope)) + self.frac, DSP_BITS - 2 - levels.bit_length())
+        return y.scaled(2 / spacing, 2.0**-frac / (spacing * levels)).at_most(frac)
+
+    def steps(self, beat: Beat, spacing: float, levels: int) -> list[Value]:
+        """ln p(y | level k + 1) - ln p(y | level k) along a uniform axis, in falling order.
+
+        The step is spacing^2 / N0 times the distance of y from the two levels' midpoint in half
+        spacings. That is linear in y, so one product serves all levels and nothing is squared.
+        """
+        gain = self.gain(beat.inv_n0, spacing**2)
+        product = gain.times(self.position(beat.y[0], spacing, levels)).at(self.frac)
+
+        def step(midpoint: int) -> Value:
+            offset = Fixed(multiply(gain.value, abs(midpoint)), gain.frac).at(self.frac)
+            return product + offset if midpoint < 0 else product - offset
+
+        return [step(midpoint) for midpoint in range(2 - levels, levels, 2)]
+
+    def gain(self, inv_n0: Fixed, factor: float) -> Fixed:
+        """factor / N0, to the precision of an output, and narrow enough for one DSP block."""
+        precision = self.design.llr_bits + 1
+        gain = inv_n0.scaled(factor, factor * 2.0**-precision)
+        largest = inv_n0.value.hi / 2**inv_n0.frac * factor * (1 + 2.0**-precision)
+        frac = DSP_BITS - 2 - math.floor(math.log2(largest))
+        return Fixed(gain.value >> gain.frac - frac, frac) if gain.frac > frac else gain
+
+    def llrs(self, values: Sequence[Value]) -> list[Fixed]:
+        return [Fixed(value, self.frac) for value in values]
+
+
+def uniform_spacing(component: Component) -> float | None:
+    """The distance between levels, if they are evenly spread about zero on one axis."""
+    x = component.points
+    if component.axis == "iq" or len(x) < 2:
+        return None
+    spacing = float(x[-1] - x[0]) / (len(x) - 1)
+    even = (np.arange(len(x)) - (len(x) - 1) / 2) * spacing
+    return spacing if np.allclose(x, even, rtol=0, atol=1e-6) else None

@@ -1,0 +1,216 @@
+"""From a design to its datapath: which detector serves which component, and what follows it."""
+
+import functools
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import SoftmapError
+from .._storage import digest
+from ..design import Design
+from ..golden._modulation import Component, Modulation
+from . import _direct, _dsm, _gaussian, _general, _gray, _mappers, _modes, _piecewise
+from ._arithmetic import Fixed, total
+from ._cells import Beat, Cells
+from ._formats import Layout
+from ._graph import Graph, Table, Value, needed_for
+from ._lanes import each
+from ._ports import input_layout, output_layout
+
+_Detector = Callable[[Cells, Component, Beat], list[Fixed]]
+_DSM: dict[str, _Detector] = {
+    "app": _dsm.app,
+    "maxlog": _dsm.maxlog,
+    "pl-maxlog": _dsm.maxlog,
+    "pl": _piecewise.pl,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Datapath:
+    """The value of each output field, as a graph over the input fields."""
+
+    graph: Graph
+    inputs: Layout
+    outputs: Layout
+    results: tuple[Value, ...]
+
+    @functools.cached_property
+    def values(self) -> list[Value]:
+        return needed_for(self.results)
+
+    @property
+    def tables(self) -> list[Table]:
+        return list(dict.fromkeys(value.detail for value in self.values if value.op == "lookup"))
+
+    @property
+    def fingerprint(self) -> str:
+        index = {value: n for n, value in enumerate(self.values)}
+        nodes = [
+            (v.op, [index[a] for a in v.args], v.lo, v.hi, None if v.op == "lookup" else v.detail)
+            for v in self.values
+        ]
+        tables = [(table.first, table.values) for table in self.tables]
+        ends = (self.inputs, self.outputs, [index[value] for value in self.results])
+        return digest(repr((nodes, tables, ends)))
+
+
+def reference_datapath(design: Design) -> Datapath:
+    """The datapath that defines the design's results, whatever its hardware options."""
+    return datapath(design.replace(fold=1, multipliers="dsp"))
+
+
+@functools.lru_cache(maxsize=16)
+def datapath(design: Design) -> Datapath:
+    """The datapath as it is built: folded, and with the multipliers that the design asks for."""
+    graph = Graph(fold=design.fold, multipliers=design.multipliers)
+    cells = Cells(graph, design)
+    inputs, outputs = input_layout(design), output_layout(design)
+    beat = {
+        field.name: graph.node("input", (), n, field.lowest, field.highest)
+        for n, field in enumerate(inputs.fields)
+    }
+    mode = beat.get("mode", graph.lift(0)).clamp(0, len(design.modes) - 1)
+    if len(design.modes) > 1:
+        graph.probe("mode", mode, range(len(design.modes)))
+    block = {"demapper": _demapper, "mapper": _mapper, "soft-mapper": _soft_mapper}[design.block]
+    results = [
+        result.at(field.frac).clamp(-field.highest if field.signed else 0, field.highest)
+        for result, field in zip(block(cells, beat, mode), outputs.fields, strict=True)
+    ]
+    return Datapath(graph, inputs, outputs, tuple(results))
+
+
+def operation_counts(design: Design) -> dict[str, int]:
+    """How many operations of each kind the unfolded core holds, for all bits together."""
+    kinds = {"add": "add", "sub": "add", "round": "add", "mul": "multiply", "lookup": "lookup"}
+    kinds |= {"choose": "select", "clamp": "compare", "reaches": "compare"}
+    counts = Counter(kinds.get(value.op) for value in reference_datapath(design).values)
+    return {kind: counts[kind] for kind in kinds.values()}
+
+
+def _demapper(cells: Cells, fields: dict[str, Value], mode: Value) -> list[Fixed]:
+    design = cells.design
+    y = [Fixed(fields[name], design.y_frac) for name in "yiq" if name in fields]
+    beat = Beat(y, _inv_n0(cells, fields), _priors(cells, fields))
+    if len(design.modes) > 1 and _modes.can_share(cells):
+        options = _modes.shared(cells, mode, beat)
+    else:
+        options = [_demap(cells, modulation, beat) for modulation in design.modes]
+    if design.posterior and design.priors:
+        options = [
+            cells.llrs([llr.at(cells.frac) + p for llr, p in zip(llrs, beat.priors, strict=False)])
+            for llrs in options
+        ]
+    llrs = _chosen(mode, options, design.bits)
+    return [Fixed(-llr.value, llr.frac) for llr in llrs] if design.opposite_sign else llrs
+
+
+def _demap(cells: Cells, modulation: Modulation, beat: Beat) -> list[Fixed]:
+    parts = modulation._components
+    lanes = []
+    for part in parts:
+        # Equal axes name the same component, so that a folded core can give them one detector.
+        twin = parts[0] if _same_points(part, parts[0]) else part
+        y = [beat.y["iq".index(axis)] for axis in part.axis]
+        lanes.append((cells, twin, Beat(y, beat.inv_n0, [beat.priors[n] for n in part.columns])))
+    found = each(cells.graph, lambda *lane: _detector(*lane[:2])(*lane), lanes)
+    columns = [n for part in parts for n in part.columns]
+    llrs = [llr for part_llrs in found for llr in part_llrs]
+    return [llrs[k] for k in np.argsort(columns)]
+
+
+def _same_points(a: Component, b: Component) -> bool:
+    pairs = [(a.points, b.points), *zip(a.edges, b.edges, strict=False)]
+    if a.weights is not None and b.weights is not None:
+        pairs.append((a.weights, b.weights))
+    return a.bits == b.bits and all(
+        x.shape == y.shape and np.allclose(x, y, 0, 1e-12) for x, y in pairs
+    )
+
+
+def _detector(cells: Cells, component: Component) -> _Detector:
+    design = cells.design
+    if design.detector == "maxlog-bitwise" and component.is_dsm and component.bits > 1:
+        raise SoftmapError(
+            "maxlog-bitwise has no DSM core: it ignores how many labels share a point, so an "
+            "iterative receiver never converges with it; use maxlog (or the float engine to see)"
+        )
+    if design.direct_lut:
+        return _direct.direct
+    if design.detector == "gaussian":
+        return _gaussian.gaussian
+    if component.is_dsm and design.detector in _DSM:
+        return _DSM[design.detector]
+    if _gray.reflections(component) is None:
+        return _general.detect
+    if design.priors or design.detector == "app":
+        return _gray.with_priors
+    return _gray.maxlog_without_priors
+
+
+def _inv_n0(cells: Cells, fields: dict[str, Value]) -> Fixed:
+    design = cells.design
+    if not design.fixed_noise:
+        return Fixed(fields["inv_n0"], design.inv_n0_frac)
+    value = 10 ** (design.snr_db / 10)
+    frac = design.llr_bits + 2 - math.floor(math.log2(value))
+    return Fixed(cells.graph.lift(round(value * 2.0**frac)), frac)
+
+
+def _priors(cells: Cells, fields: dict[str, Value]) -> list[Value]:
+    design, zero = cells.design, cells.graph.lift(0)
+    priors = [Fixed(fields.get(f"prior{n}", zero), design.prior_frac) for n in range(design.bits)]
+    return [-p.at(cells.frac) if design.opposite_sign else p.at(cells.frac) for p in priors]
+
+
+def _chosen(mode: Value, options: list[list[Fixed]], count: int) -> list[Fixed]:
+    frac = max(item.frac for option in options for item in option)
+    aligned = [[item.at(frac) for item in option] for option in options]
+    return [Fixed(value, frac) for value in _modes.by_mode(mode, aligned, count)]
+
+
+def _mapper(cells: Cells, fields: dict[str, Value], mode: Value) -> list[Fixed]:
+    labels = [value for name, value in fields.items() if name != "mode"]
+    bits = [(label >> k).low(1) for label in labels for k in reversed(range(label.width))]
+    options = []
+    for modulation in cells.design.modes:
+        own = bits[-modulation.bits :]
+        options.append(
+            [
+                Fixed(coordinate, cells.design.y_frac)
+                for part in modulation._components
+                for coordinate in _on_axes(
+                    part, modulation, _mappers.mapper(cells, part, [own[n] for n in part.columns])
+                )
+            ]
+        )
+    return _chosen(mode, options, len(output_layout(cells.design).fields))
+
+
+def _on_axes(part: Component, modulation: Modulation, coordinates: list[Value]) -> list[Value]:
+    """A modulation that uses Q alone still has an I coordinate."""
+    alone_on_q = part.axis == "q" and len(modulation._components) == 1
+    return [coordinates[0].graph.lift(0)] * alone_on_q + coordinates
+
+
+def _soft_mapper(cells: Cells, fields: dict[str, Value], mode: Value) -> list[Fixed]:
+    priors = _priors(cells, fields)
+    means, variances = [], []
+    for modulation in cells.design.modes:
+        parts = modulation._components
+        found = [_mappers.soft_mapper(cells, c, [priors[n] for n in c.columns]) for c in parts]
+        frac = max(moments[-1].frac for moments in found)
+        variances.append([Fixed(total([moments[-1].at(frac) for moments in found]), frac)])
+        means.append(
+            [
+                Fixed(coordinate, frac)
+                for part, moments in zip(parts, found, strict=True)
+                for coordinate in _on_axes(part, modulation, [m.at(frac) for m in moments[:-1]])
+            ]
+        )
+    count = len(output_layout(cells.design).fields) - 1
+    return _chosen(mode, means, count) + _chosen(mode, variances, 1)

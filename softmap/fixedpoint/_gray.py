@@ -1,0 +1,113 @@
+"""One axis of square QAM: evenly spaced levels with a reflected Gray code."""
+
+import math
+from itertools import groupby
+
+import numpy as np
+
+from ..golden._modulation import Component, label_bits
+from ._arithmetic import Fixed, magnitude, maximum, minimum, opposite, signed_rounded, tree
+from ._cells import Beat, Cells, uniform_spacing
+from ._graph import Value
+from ._lanes import SMALL_CELL, each
+
+# With max*, a level this far below a rival changes the result by less than e^-4 = 0.02 nat.
+_APP_MARGIN = 4.0
+
+
+def reflections(component: Component) -> list[tuple[int, bool]] | None:
+    """From the coarsest reflection on: the bit that it decides, and whether that is 0 outside.
+
+    None if the component is not a uniform axis with a reflected Gray code.
+    """
+    if not component.is_bijective or uniform_spacing(component) is None:
+        return None
+    bits = _bits_by_level(component)
+    levels = np.arange(len(bits))
+    found = []
+    for pattern in label_bits(levels ^ levels >> 1, component.bits).T:
+        matches = [n for n, column in enumerate(bits.T) if np.ptp(column ^ pattern) == 0]
+        if not matches:
+            return None
+        found.append((matches[0], bool(bits[-1, matches[0]] == 0)))
+    return found
+
+
+def with_priors(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
+    """Score each level with its priors, merge the levels by bit value, take the prior off again.
+
+    Neighbours differ in one bit, so a score is its neighbour's plus a step and one prior, and
+    merging two neighbours needs no subtraction.
+    """
+    bits, spacing = _bits_by_level(component), uniform_spacing(component) or 0.0
+    needed = cells.llr_reach + (component.bits - 1) * cells.prior_reach
+    needed += cells.nats(_APP_MARGIN) if cells.design.detector == "app" else 0
+    limit = cells.metric_limit((1 << needed.bit_length()) - 1)
+    rises = []
+    for k, step in enumerate(cells.steps(beat, spacing, len(bits))):
+        changed = int(np.argmax(bits[k] ^ bits[k + 1]))
+        step, prior = step.saturate(limit), beat.priors[changed]
+        rises.append(step + prior if bits[k, changed] else step - prior)
+    middle = len(bits) // 2
+    scores = {middle: cells.graph.lift(0)}
+    for k in range(middle, len(bits) - 1):
+        scores[k + 1] = scores[k] + rises[k]
+    for k in reversed(range(middle)):
+        scores[k] = scores[k + 1] - rises[k]
+
+    def merged(column: list[int], value: int) -> Value:
+        runs = groupby(range(len(column)), key=column.__getitem__)
+        parts = [tree(cells.combine, [scores[k] for k in run]) for v, run in runs if v == value]
+        return tree(cells.combine, parts)
+
+    sides = zip(bits.T.tolist(), beat.priors, strict=True)
+    return cells.llrs([merged(c, 0) - merged(c, 1) - prior for c, prior in sides])
+
+
+def maxlog_without_priors(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
+    """The exact max-log LLR, which is piecewise linear in y, with one product a bit.
+
+    Reflect y about each bit's boundary in turn. With a the distance from it, d half a spacing
+    and 2K levels on either side, the LLR's size is 4 d / N0 times f = sum over k < 2K of
+    max(a - 2 k d, 0), and f = f' + K (a - (K - 1) d) + min(a - 2 K d, 0), where f' is the same
+    sum for the next bit.
+    """
+    design, half = cells.design, (uniform_spacing(component) or 0.0) / 2
+    frac = max(math.ceil(math.log2(4 * half * cells.sharpest)) + design.llr_frac + 1, design.y_frac)
+    y, zero = beat.y[0], cells.graph.lift(0)
+    sizes, outside = [magnitude(y.value) << frac - y.frac], [opposite(y.value.negative())]
+    overshoots = []
+    for n in range(1, component.bits):
+        overshoot = sizes[-1] - round(2 ** (component.bits - n) * half * 2**frac - 0.5)
+        # The ones' complement is a step short, which the boundary's rounding allows for.
+        flipped = overshoot.negative().select(~overshoot, overshoot)
+        sizes.append(flipped.within(0, max(~overshoot.lo, overshoot.hi)))
+        outside.append(opposite(overshoot.negative()))
+        overshoots.append(overshoot)
+        cells.graph.probe(f"side of reflection {n}", outside[-1], range(2))
+    sums = [sizes[-1]]
+    for shift, (size, overshoot) in enumerate(zip(sizes[-2::-1], overshoots[::-1], strict=True)):
+        if shift == 0:
+            f = size + maximum(zero, overshoot)
+        else:
+            line = size - round(((1 << shift) - 1) * half * 2**frac)
+            f = sums[-1] + ((line << shift) + minimum(zero, overshoot))
+        sums.append(f)
+    gain = cells.gain(beat.inv_n0, 4 * half)
+
+    def llr(f: Value, is_negative: Value) -> Fixed:
+        product = gain.times(Fixed(f, frac))
+        size = product.value
+        drop = product.frac - design.llr_frac
+        return Fixed(signed_rounded(size, is_negative, drop, cells.llr_limit), design.llr_frac)
+
+    order = reflections(component) or []
+    lanes = {
+        bit: (f, opposite(side) if zero_outside else side)
+        for (bit, zero_outside), f, side in zip(order, sums[::-1], outside, strict=True)
+    }
+    return each(cells.graph, llr, [lanes[bit] for bit in sorted(lanes)], SMALL_CELL // 2)
+
+
+def _bits_by_level(component: Component) -> np.ndarray:
+    return label_bits(np.argsort(component.point_of_label), component.bits)

@@ -1,0 +1,88 @@
+"""The mapper, from bits to a point; and the soft mapper, from priors to mean and variance."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..golden._modulation import Component
+from ._arithmetic import Fixed, multiply, total
+from ._cells import Cells
+from ._formats import round_half_away
+from ._general import require_size
+from ._graph import Table, Value
+from ._lanes import each
+from ._tables import rounded_table
+
+_GUARD_BITS = 5
+_MAX_LISTED_BITS = 10
+
+
+def mapper(cells: Cells, component: Component, bits: list[Value]) -> list[Value]:
+    """The point's coordinates, in the format of y."""
+    frac = cells.design.y_frac
+    if component.is_dsm:
+        index, points = len(bits) - total(bits), component.points
+    elif len(bits) <= _MAX_LISTED_BITS:
+        index, points = cells.graph.lift(0), component.points[component.point_of_label]
+        for bit in bits:
+            index = index.join(bit, 1)
+    elif component.weights is not None and not component.pruned:
+        fine = frac + _GUARD_BITS + 3
+        return [
+            total([b.select(-w, w) for b, w in zip(bits, part, strict=True)]).round(fine - frac)
+            for part in _codes(component, component.weights, fine)
+        ]
+    else:
+        index, points = cells.graph.lift(0), component.points
+        for level, (bit, edges) in enumerate(zip(bits, component.edges, strict=True)):
+            meaning = f"the tree's state after bit {level}, at address 2 * state + bit"
+            states = Table(f"tree{level}", tuple(edges.ravel().tolist()), meaning=meaning)
+            index = index.join(bit, 1).lookup(states)
+    meaning = "a coordinate of the point, by label, by state of the tree or by count of zeros"
+    return [
+        index.lookup(rounded_table(f"point_{axis}", part, frac=frac, first=0, meaning=meaning))
+        for axis, part in zip(component.axis, (points.real, points.imag), strict=False)
+    ]
+
+
+def soft_mapper(cells: Cells, component: Component, priors: list[Value]) -> list[Fixed]:
+    """The mean's coordinates, and then the variance."""
+    frac = min(cells.design.y_frac + _GUARD_BITS, 15)
+    bits = each(cells.graph, cells.soft_bit, [(prior, frac) for prior in priors])
+    if component.weights is None or component.pruned:
+        moments = _over_tree(cells, component, [mean for mean, _ in bits], frac)
+        return [Fixed(moment, frac) for moment in moments]
+    means, variances = zip(*bits, strict=True)
+    powers = round_half_away(abs(component.weights) ** 2 * 2.0**frac).tolist()
+    terms = [(means, part) for part in _codes(component, component.weights, frac)]
+    return [
+        Fixed(total([multiply(v, c) for v, c in zip(values, factors, strict=True)]), 2 * frac)
+        for values, factors in [*terms, (variances, powers)]
+    ]
+
+
+def _over_tree(cells: Cells, component: Component, means: list[Value], frac: int) -> list[Value]:
+    """Average each node's two children, from the leaves up; the energy goes along."""
+    require_size(len(component.points), component.bits)
+    energies = round_half_away(abs(component.points) ** 2 * 2.0**frac).tolist()
+    columns = [*_codes(component, component.points, frac), energies]
+    nodes = [[cells.graph.lift(code) for code in leaf] for leaf in zip(*columns, strict=True)]
+
+    def blend(zero: list[Value], one: list[Value], mean: Value) -> list[Value]:
+        return [
+            (((a + b) << frac) + multiply(a - b, mean))
+            .round(frac + 1)
+            .within(min(a.lo, b.lo), max(a.hi, b.hi))
+            for a, b in zip(zero, one, strict=True)
+        ]
+
+    for edges, mean in zip(component.edges[::-1], means[::-1], strict=True):
+        nodes = each(cells.graph, blend, [(nodes[a], nodes[b], mean) for a, b in edges])
+    *centre, energy = nodes[0]
+    return [*centre, energy - total([multiply(c, c) for c in centre]).round(frac)]
+
+
+def _codes(component: Component, values: NDArray[Any], frac: int) -> list[list[int]]:
+    parts = np.stack([values.real, values.imag][: len(component.axis)])
+    return list(round_half_away(parts * 2.0**frac).tolist())

@@ -1,0 +1,88 @@
+"""Tables, each rounded from the floating-point function that it stands for."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..golden._detect import detect
+from ..golden._modulation import Modulation
+from ._formats import round_half_away
+from ._graph import Table
+
+
+def rounded_table(name: str, values: ArrayLike, *, frac: int, first: int, meaning: str) -> Table:
+    codes = round_half_away(np.asarray(values) * 2.0**frac)
+    return Table(name, tuple(codes.tolist()), first, frac, meaning)
+
+
+@functools.cache
+def correction(frac: int, address_bits: int) -> tuple[Table, int]:
+    """ln(1 + e^-|d|), and the low bits of d that its address leaves out.
+
+    The table reaches as far as the term rounds to more than zero. It is addressed by the signed
+    difference, which saves taking the magnitude, so it has twice 2^address_bits entries.
+    """
+    reach = math.ceil(math.log2(-math.log(math.expm1(2.0 ** -(frac + 1))) * 2**frac + 1))
+    dropped = max(reach - address_bits, 0)
+    differences = np.arange(-(1 << reach), 1 << reach) / 2**frac
+    terms = np.logaddexp(0, -abs(differences)).reshape(-1, 1 << dropped).mean(axis=1)
+    meaning = f"ln(1 + exp(-|d|)) at address floor(d * 2^{frac - dropped}); 0 outside the table"
+    first = -len(terms) // 2
+    return rounded_table("max_star", terms, frac=frac, first=first, meaning=meaning), dropped
+
+
+def kept_interferers(layers: int, zero_bound: float) -> int:
+    """Without priors, `pl` keeps the interferers from this one to its mirror image."""
+    likely = (
+        k for k in range(layers) if math.comb(layers - 1, k) >= zero_bound * 2 ** (layers - 1)
+    )
+    return next(likely, (layers - 1) // 2)
+
+
+@functools.cache
+def supporting_points(layers: int, zero_bound: float, frac: int) -> tuple[Table, Table, Table]:
+    """Position, value and slope of the segments of `pl` without priors.
+
+    Positions count in units of one layer's amplitude, in which they are whole numbers.
+    """
+    last = max(layers - 2 - 2 * kept_interferers(layers, zero_bound), 0)
+    positions = np.arange(-last - 1, last + 1)
+    # With so little noise, the lines of the side areas are out of the way at every point.
+    y = np.clip(positions, -last, last) / math.sqrt(layers)
+    modulation = Modulation.from_weights(np.ones(layers))
+    llrs = detect(modulation, y, 1e-4, detector="pl", zero_bound=zero_bound)[:, 0]
+    where: dict[str, Any] = {"frac": frac, "first": -last - 1}
+    meaning = f"at address floor(y * sqrt({layers})) for one axis of unit energy"
+    value = rounded_table(
+        "supporting_value", llrs, meaning=f"LLR at the segment's start, {meaning}", **where
+    )
+    rises = np.diff(value.values, append=value.values[-1]) / 2**frac
+    return (
+        rounded_table("supporting_position", y, frac=12, first=-last - 1, meaning=f"y, {meaning}"),
+        value,
+        rounded_table(
+            "supporting_slope", rises, meaning=f"its rise over the segment, {meaning}", **where
+        ),
+    )
+
+
+@functools.cache
+def soft_bits(prior_frac: int, frac: int) -> tuple[Table, Table, int]:
+    """1 - |mean| and the variance of a bit sent as +-1, by |prior|; and the bits left out.
+
+    Both fall to zero, so the tables end where they round to it.
+    """
+    dropped = max(prior_frac - 5, 0)
+    size = math.ceil((frac + 3) * math.log(2) * 2 ** (prior_frac - dropped))
+    mean = np.tanh(np.arange(size) / 2 ** (prior_frac - dropped) / 2)
+    where = f"at address |prior| * 2^{prior_frac - dropped}; 0 past the table"
+    return (
+        rounded_table("doubt", 1 - mean, frac=frac, first=0, meaning=f"1 - tanh(|L|/2) {where}"),
+        rounded_table(
+            "variance", 1 - mean**2, frac=frac, first=0, meaning=f"1 - tanh(L/2)^2 {where}"
+        ),
+        dropped,
+    )
