@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-# ETSI EN 302 307-1, 5.4. For each label in turn, its ring (0 is innermost) and its angle in degrees.
+# ETSI EN 302 307-1, 5.4. Each label's ring (0 is the innermost) and angle in degrees.
 _DVBS2_QPSK = "0:45 0:-45 0:135 0:-135"
 _DVBS2_8PSK = "0:45 0:0 0:180 0:-135 0:90 0:-45 0:135 0:-90"
 _DVBS2_16APSK = """

@@ -30,7 +30,7 @@ def pruned(modulation: Modulation, epsilon: float) -> Modulation:
         raise SoftmapError(f"prune = {epsilon:g} merges all the points of {full.name}")
     if any(part.pruned for part in parts):
         scale = sum(part.probabilities @ abs(part.points) ** 2 for part in parts) ** -0.5
-        parts = [replace(c, points=c.points * scale, weights=c.weights * scale) for c in parts]
+        parts = [replace(c, points=c.points * scale, weights=_weights(c) * scale) for c in parts]
     return replace(
         full,
         name=f"{full.name}@{epsilon!r}",
@@ -42,18 +42,23 @@ def pruned(modulation: Modulation, epsilon: float) -> Modulation:
 def pruned_tree_size(modulation: Modulation, epsilon: float) -> tuple[int, int]:
     """The nodes, root and leaves included, and the points that pruning leaves."""
     full, epsilon = _checked(modulation, epsilon)
-    trees = [_grow(component.weights, epsilon) for component in full._components]
+    trees = [_grow(_weights(component), epsilon) for component in full._components]
     nodes = sum(len(points) + sum(map(len, edges)) for points, edges, _ in trees)
     return nodes, math.prod(len(points) for points, _, _ in trees)
 
 
+def _weights(component: Component) -> NDArray[Any]:
+    if component.weights is None:
+        raise SoftmapError("only a superposition (dsm, cdsm, psm or sm:WEIGHTS) can be pruned")
+    return component.weights
+
+
 def _checked(modulation: Modulation, epsilon: Any) -> tuple[Modulation, float]:
     full = modulation._pruned_from[0] if modulation._pruned_from else modulation
-    if any(component.weights is None for component in full._components):
-        raise SoftmapError(f"only a superposition can be pruned, and {full.name} is none")
     # Past the squared distance between a node's two children, a bit no longer moves the point.
-    limit = min(4 * float(np.min(np.abs(c.weights))) ** 2 for c in full._components)
-    if not isinstance(epsilon, Real) or isinstance(epsilon, bool) or not 0 <= epsilon < limit:
+    limit = min(4 * float(np.min(abs(_weights(c)))) ** 2 for c in full._components)
+    is_number = isinstance(epsilon, Real) and not isinstance(epsilon, bool)
+    if not is_number or not 0 <= epsilon < limit:
         raise SoftmapError(
             f"prune must be a number from 0 to below {limit:.4g} for {full.name}, not {epsilon!r}"
         )
@@ -61,7 +66,7 @@ def _checked(modulation: Modulation, epsilon: Any) -> tuple[Modulation, float]:
 
 
 def _prune(component: Component, epsilon: float) -> Component:
-    points, edges, drift = _grow(component.weights, epsilon)
+    points, edges, drift = _grow(_weights(component), epsilon)
     if drift <= SAME:
         return component
     if component.axis != "iq":
@@ -70,7 +75,9 @@ def _prune(component: Component, epsilon: float) -> Component:
     return replace(component, points=points, edges=tuple(edges), pruned=True)
 
 
-def _grow(weights: Any, epsilon: float) -> tuple[NDArray[Any], list[NDArray[np.int64]], float]:
+def _grow(
+    weights: NDArray[Any], epsilon: float
+) -> tuple[NDArray[Any], list[NDArray[np.int64]], float]:
     """The leaves, the edges, and the furthest that a merge moved a node.
 
     Parents are taken in order and each one's children in turn. A child joins the nearest of the
