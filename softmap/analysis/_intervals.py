@@ -1,0 +1,42 @@
+"""95% confidence intervals."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import betaincinv, stdtrit
+
+_TAIL = 0.025
+_NORMAL = 1.959964
+
+
+def half_width(samples: NDArray[Any]) -> Any:
+    """Of the mean of independent samples along the first axis."""
+    n = len(samples)
+    return stdtrit(n - 1, 1 - _TAIL) * samples.std(axis=0, ddof=1) / math.sqrt(n)
+
+
+def binomial_interval(hits: float, trials: float) -> tuple[float, float]:
+    """After Clopper and Pearson."""
+    low = betaincinv(hits, trials - hits + 1, _TAIL) if hits > 0 else 0.0
+    high = betaincinv(hits + 1, trials - hits, 1 - _TAIL) if hits < trials else 1.0
+    return float(low), float(high)
+
+
+def error_interval(errors: Sequence[int], bits: int, burst: int) -> tuple[float, float]:
+    """Of the bit error rate, from the errors in each frame of `bits` bits.
+
+    Errors within a frame are not independent, so the binomial interval is taken for as many
+    trials as would give the spread that the frames show. Where they show none, because there is
+    one frame or no error, errors are taken to come `burst` at a time.
+    """
+    frames, total = len(errors), len(errors) * bits
+    rate = sum(errors) / total
+    if frames == 1 or rate == 0:
+        trials = total / burst
+    else:
+        variance = (half_width(np.array(errors) / bits) / _NORMAL) ** 2
+        trials = min(rate * (1 - rate) / variance, total) if variance else total
+    return binomial_interval(rate * trials, trials)

@@ -1,0 +1,46 @@
+"""Options that `exit`, `ber` and `explore` share."""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .._errors import SoftmapError
+
+CODE_HELP = "none, rep<K>, conv:5,7, rsc:23,33, ircc, ircc:<weights>, ldpc... or an .alist file."
+_MOST_VALUES = 1000
+
+Engine = Annotated[str, typer.Option(help="float, fixed (the integer model), rtl or board.")]
+Port = Annotated[str | None, typer.Option(help="Serial port of the board engine.")]
+Channel = Annotated[str, typer.Option(help="awgn or rayleigh.")]
+Decoder = Annotated[str, typer.Option(help="BCJR of a convolutional code: exact or maxlog.")]
+InfoBits = Annotated[int, typer.Option(help="Information bits a frame.")]
+Iterations = Annotated[int, typer.Option(help="Most iterations of detector and decoder.")]
+TargetBer = Annotated[float, typer.Option(help="The BER that marks the cliff or threshold.")]
+Points = Annotated[int, typer.Option(help="Values of I_A from 0 to 1.")]
+Symbols = Annotated[int, typer.Option(help="Symbols for each value of I_A.")]
+Plot = Annotated[Path | None, typer.Option("--plot", "-o", help="Write a .png, .svg or .pdf plot.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+]
+Fresh = Annotated[bool, typer.Option("--fresh", help="Compute stored points again.")]
+
+
+def decibels(flag: str, text: str | None) -> list[float] | None:
+    """The values of a list such as `8,9.5,10:12:0.5`; a range includes both ends."""
+    if text is None:
+        return None
+    values = []
+    for item in text.split(","):
+        try:
+            numbers = [float(part) for part in item.split(":")]
+        except ValueError:
+            numbers = []
+        if not 1 <= len(numbers) <= 3 or not all(map(math.isfinite, numbers)):
+            raise SoftmapError(f"{flag} takes dB values such as 9,9.5 or 8:12:0.5, not {text!r}")
+        first, last, step = {1: [*numbers, *numbers, 1], 2: [*numbers, 1], 3: numbers}[len(numbers)]
+        if step <= 0 or not 0 <= (last - first) / step < _MOST_VALUES:
+            raise SoftmapError(f"{flag} {item} must rise, in fewer than {_MOST_VALUES} steps")
+        values += [first + n * step for n in range(math.floor((last - first) / step + 1e-9) + 1)]
+    return values
