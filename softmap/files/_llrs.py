@@ -17,7 +17,7 @@ RAW_TYPES = {"f32": "<f4", "f64": "<f8", "i8": "i1", "i16": "<i2"}
 _FORMATS = ("npy", *_DELIMITERS, "mat", *RAW_TYPES)
 
 
-def output_format(path: Path, format: str | None) -> str:
+def output_kind(path: Path, format: str | None) -> str:
     """`format`, or else the one that the ending of `path` names."""
     kind = format_name(format or path.suffix)
     if kind not in _FORMATS:

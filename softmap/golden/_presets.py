@@ -110,6 +110,7 @@ FAMILIES: dict[str, Callable[[int], Modulation]] = {
 TABLES: dict[str, Callable[[], np.ndarray]] = {
     "qam16-sp": lambda: _labellings.on_grid(_labellings.SET_PARTITIONING),
     "qam16-ray": lambda: _labellings.on_grid(_labellings.RAY),
+    "qam64-hierarchical": lambda: _labellings.on_grid(_labellings.HIERARCHICAL),
     "qam64-butterfly": _labellings.butterfly,
     "dvbs2-qpsk": lambda: _labellings.dvbs2("qpsk"),
     "dvbs2-8psk": lambda: _labellings.dvbs2("8psk"),
