@@ -119,18 +119,16 @@ def _complete_formats(modes: tuple[Modulation, ...], s: dict[str, Any]) -> None:
     pair("y", max(y_whole + y_frac, 2 if "y_frac" in s else 8), y_whole)
 
     headroom_db = max(map(usual_snr_db, modes)) + 15
-    inv_whole = min(max(math.ceil(headroom_db / 3.0103), 8), 16)
-    pair("inv_n0", s.get("inv_n0_frac", 6 if dsm else 4) + inv_whole, inv_whole)
+    inv_whole = min(max(math.ceil(headroom_db / 3.0103), 8), 15)
+    # With its sign, a wider one would need a second DSP block.
+    pair("inv_n0", min(s.get("inv_n0_frac", 6 if dsm else 4) + inv_whole, 17), inv_whole)
 
-    # pl needs priors up to 16 for its zero bound to fire; otherwise DSM needs fine steps
-    # more than range, since its first LLRs are weak.
-    llr_whole = 4 if dsm and s["detector"] != "pl" else 5
-    if "llr_bits" in s and not dsm:
-        llr_whole = max(min(llr_whole, s["llr_bits"] - 2), 3)
+    # DSM needs fine steps more than range, since its first LLRs are weak.
+    llr_whole = 4 if dsm else max(min(5, s.get("llr_bits", 8) - 2), 3)
     pair("llr", 8, llr_whole)
-    if "prior_bits" not in s and "prior_frac" not in s:
-        s["prior_bits"], s["prior_frac"] = s["llr_bits"], s["llr_frac"]
-    pair("prior", s["llr_bits"], s["llr_bits"] - s["llr_frac"])
+    # The zero bound of pl fires only where priors reach about 16.
+    prior_whole = max(s["llr_bits"] - s["llr_frac"], 5 if s["detector"] == "pl" else 0)
+    pair("prior", s["llr_bits"], prior_whole)
 
     frac = s.setdefault("metric_frac", max(s["llr_frac"], s["prior_frac"]))
     s.setdefault("table_bits", frac + (2 if frac <= 4 else 3))

@@ -1,0 +1,88 @@
+"""A core's area on an ECP5, estimated from its graph in milliseconds."""
+
+from collections import Counter
+from typing import NamedTuple
+
+from ..design import Design
+from ..fixedpoint._graph import Value
+from ._operators import carry_bits, table_contents
+from ._plan import plan
+from ._schedule import is_free, is_memory
+from ._stream import fifo_depth
+
+# LUT4s for each unit of `features`; benchmarks/area_fit.py fits them to synthesis results.
+COSTS = {
+    "carry bits": 1.0,
+    "carry chains": 2.0,
+    "select bits": 1.0,
+    "multiplexer inputs": 0.6,
+    "gate inputs": 0.4,
+    "table nodes": 0.5,
+    "spare bits": 1.0,
+    "fifo blocks": 2.0,
+}
+
+
+class Area(NamedTuple):
+    """LUT4s as nextpnr counts them, carry chains included; flip-flops; 18 x 18 multipliers."""
+
+    lut4: int
+    ff: int
+    dsp: int
+
+
+def estimate_area(design: Design) -> Area:
+    """What `synth --target ecp5` is likely to report. `ff` is rougher, and on the high side."""
+    planned = plan(design)
+    luts = sum(COSTS[kind] * amount for kind, amount in features(design).items())
+    multipliers = sum(value.op == "mul" for value in planned.datapath.values)
+    return Area(round(luts), planned.register_bits, multipliers)
+
+
+def features(design: Design) -> Counter[str]:
+    """How much the core holds of each kind of logic in `COSTS`."""
+    planned = plan(design)
+    found: Counter[str] = Counter()
+    tables: dict[tuple[int, int, int], int] = {}
+    for value in planned.datapath.values:
+        if is_free(value) or value.op in ("input", "mul") or is_memory(value):
+            continue
+        first = value.args[0]
+        if value.op in ("add", "sub", "round"):
+            found.update({"carry bits": carry_bits(value), "carry chains": 1})
+            found["gate inputs"] += value.detail if value.op == "round" else 0
+        elif value.op in ("clamp", "reaches"):
+            found["gate inputs"] += first.width
+            found["select bits"] += value.width
+        elif value.op == "lookup":
+            key = (id(value.detail), first.lo, first.hi)
+            if key not in tables:
+                tables[key] = _table_nodes(value)
+            found["table nodes"] += tables[key]
+            found["gate inputs"] += first.width
+        else:
+            options = {a for a in value.args[value.op == "choose" :] if a.op != "const"}
+            if len(options) > 2:
+                found["multiplexer inputs"] += len(options) * value.width
+            elif len(options) == 2:
+                found["select bits"] += value.width
+            else:
+                found["gate inputs"] += value.width
+    bits = sum(value.width for value in planned.results)
+    if planned.stalls:
+        found["spare bits"] = bits + 4
+    else:
+        found["fifo blocks"] = bits * -(-fifo_depth(planned.schedule.latency, design.fold) // 16)
+    return found
+
+
+def _table_nodes(value: Value) -> int:
+    """The distinct functions of four or more address bits that a table's columns split into."""
+    contents = table_contents(value)
+    level = {tuple(entry >> bit & 1 for entry in contents) for bit in range(value.width)}
+    count = 0
+    while level := {column for column in level if len(set(column)) > 1}:
+        count += len(level)
+        halves = (c[k : k + len(c) // 2] for c in level if len(c) > 16 for k in (0, len(c) // 2))
+        level = set(halves)
+    return count
