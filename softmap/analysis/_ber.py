@@ -15,9 +15,10 @@ from ..design import Design
 from ..link._code import Code
 from ..link._names import parse_code
 from ..link._receiver import CHANNELS, MAX_ITERATIONS, Frame, send
+from ._cliff import sweep_cliff
 from ._intervals import binomial_interval, error_interval
 from ._jobs import Job, Runner, key_of, stop_if_cancelled
-from ._numbers import MAX_SEED, first_pass, real_number, snr_list
+from ._numbers import MAX_SEED, real_number, snr_list
 from ._plotting import figure, literal, save_figure
 from ._subject import Subject
 
@@ -29,7 +30,7 @@ _JOB_BITS, _JOB_FRAMES = 50_000, 200  # short frames are run in batches of this 
 _FIRST_BITS = 200_000
 _USUAL_ERRORS = 500
 _USUAL_WORK = 20_000_000  # information bits times iterations
-_CLIFF_STEP_DB, _FIRST_STRIDE = 0.02, 16
+_CLIFF_BITS = 1_200_000
 
 
 @dataclass(frozen=True)
@@ -51,7 +52,7 @@ class BerPoint:
 
 @dataclass(frozen=True)
 class ErrorRates:
-    """The points of one link. `cliff_db` is where the BER crosses its target, after a search."""
+    """The points of one link. After a search, `cliff_db` is the mean threshold of a frame."""
 
     modulation: str
     detector: str
@@ -61,6 +62,7 @@ class ErrorRates:
     channel: str
     points: tuple[BerPoint, ...]
     cliff_db: float | None = None
+    cliff_margin_db: float | None = None  # half the width of its 95% interval
 
     def to_dict(self) -> dict[str, Any]:
         """What `softmap ber --json` prints."""
@@ -118,9 +120,9 @@ def error_rates(
 ) -> ErrorRates:
     """Simulate BICM-ID at each `snr_db` or `ebn0_db`; with neither, search for the cliff.
 
-    A point ends after `frames` frames or once it has `errors` bit errors. The cliff is the SNR
-    at which the BER falls below `target_ber`. With `rebuild`, a design with fixed noise is built
-    anew for each SNR. docs/ber.md describes the rest.
+    A point ends after `frames` frames or once it has `errors` bit errors. The cliff is the
+    mean SNR from which a frame ends with a BER of at most `target_ber`. With `rebuild`, a design
+    with fixed noise is built anew for each SNR. docs/ber.md describes the rest.
     """
     subject = Subject(design, engine, mode, port)
     outer = code if isinstance(code, Code) else parse_code(code, info_bits, decoder=decoder)
@@ -148,13 +150,13 @@ def error_rates(
     target_ber = real_number("the target BER", target_ber, 1e-9, 0.4)
     effort = _Effort(subject.runner(scheduler, fresh), frames, errors, rebuild)
 
-    cliff_db = None
+    cliff: tuple[float | None, float | None] = None, None
     if snr_db is not None:
         points = effort.measure(link, snr_list(snr_db))
     elif ebn0_db is not None:
         points = effort.measure(link, snr_list(np.array(snr_list(ebn0_db)) + link.bits_db))
     else:
-        points, cliff_db = _search_cliff(link, effort, target_ber)
+        points, cliff = _search_cliff(link, effort, target_ber)
     return ErrorRates(
         subject.modulation.name,
         subject.label,
@@ -163,7 +165,7 @@ def error_rates(
         outer.info_bits,
         channel,
         tuple(points),
-        cliff_db,
+        *cliff,
     )
 
 
@@ -246,6 +248,10 @@ class _Effort:
     rebuild: bool
 
     def measure(self, link: _Link, snrs: list[float]) -> list[BerPoint]:
+        rows = self.rows(link, snrs)
+        return [link.point(snr, rows[snr]) for snr in snrs]
+
+    def rows(self, link: _Link, snrs: list[float]) -> dict[float, list[list[int]]]:
         rows: dict[float, list[list[int]]] = {snr: [] for snr in snrs}
         links = {snr: self._built_for(link, snr) for snr in snrs}
         while True:
@@ -255,7 +261,7 @@ class _Effort:
                 for job in links[snr].jobs(snr, len(done), self._wanted(link, done))
             ]
             if not jobs:
-                return [link.point(snr, rows[snr]) for snr in snrs]
+                return rows
             what = f"Frames at {snrs[0]:g} dB" if len(snrs) == 1 else "Frames"
             results = self.runner.run([job for _, job in jobs], what)
             for (snr, _), result in zip(jobs, results, strict=True):
@@ -282,20 +288,17 @@ class _Effort:
 
 def _search_cliff(
     link: _Link, effort: _Effort, target: float
-) -> tuple[list[BerPoint], float | None]:
-    points: dict[int, BerPoint] = {}
+) -> tuple[list[BerPoint], tuple[float | None, float | None]]:
+    k = link.code.info_bits
+    frames = effort.frames or min(max(_CLIFF_BITS // k, 12), 400)
+    effort, points = replace(effort, frames=frames, errors=None), []
 
-    def passes(step: int) -> bool:
-        (point,) = effort.measure(link, [round(step * _CLIFF_STEP_DB, 6)])
-        note(f"{point.snr_db:6.2f} dB: BER {point.ber:.2e}")
-        points[step] = point
-        return point.ber <= target
+    def failing(snr_db: float) -> Any:
+        rows = effort.rows(link, [snr_db])[snr_db]
+        points.append(link.point(snr_db, rows))
+        failed = np.array(rows)[:, 0] > target * k
+        note(f"{snr_db:6.2f} dB: {frames - failed.sum()} of {frames} frames get through")
+        return failed
 
-    start_db = link.subject.design.snr_db
-    good = first_pass(passes, start_db, step_db=_CLIFF_STEP_DB, stride=_FIRST_STRIDE)
-    measured = [points[step] for step in sorted(points)]
-    if good is None:
-        return measured, None
-    above, below = points[good - 1].ber, points[good].ber
-    share = math.log(above / target) / math.log(above / below) if below else 0.5
-    return measured, (good - 1 + share) * _CLIFF_STEP_DB
+    cliff = sweep_cliff(failing, link.subject.design.snr_db, k)
+    return sorted(points, key=lambda point: point.snr_db), cliff

@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
+from scipy.special import ndtri
 
 from ..golden._information import gaussian_priors, llr_information
 from ..link._code import Code
+from ._feedback import Feedback, magnitude_levels
 from ._jobs import Job, Runner, key_of, stop_if_cancelled
 from ._numbers import first_pass
 from ._subject import Subject
@@ -20,6 +22,7 @@ _DECODER_POINTS = np.linspace(0, 1, 51)
 _DECODER_BITS, _JOB_BITS, _JOB_FRAMES = 1_200_000, 200_000, 25
 _SNR_STEP = 0.5  # curves are measured at multiples of this, and linear in between
 _LEAST_BER = 1e-12
+_STRATA = 8192
 
 
 @dataclass(frozen=True)
@@ -43,37 +46,49 @@ def smooth(x: Floats, y: Floats) -> Floats:
     return PchipInterpolator(x, y)(GRID) if len(x) > 1 else np.full(len(GRID), y[0])
 
 
-def decoder_curves(codes: Sequence[Code], seed: int, runner: Runner) -> list[DecoderCurve]:
-    """The curve of each code, from about a million code bits a point."""
+def decoder_curves(
+    codes: Sequence[Code], seed: int, runner: Runner
+) -> list[tuple[DecoderCurve, Feedback]]:
+    """The curve of each code and the shape of its outputs, from a million code bits a point."""
     jobs, counts = [], []
     for code in codes:
         frames = min(max(_JOB_BITS // code.code_bits, 1), _JOB_FRAMES)
         counts.append(min(math.ceil(_DECODER_BITS / (frames * code.code_bits)), 8))
         jobs += [
             Job(
-                key_of("decoder", code._fingerprint, frames, seed, part),
+                key_of("decoder curve", code._fingerprint, frames, seed, part),
                 functools.partial(_decode, code, frames, seed, part),
             )
             for part in range(counts[-1])
         ]
     results = np.split(np.array(runner.run(jobs, "Decoder curves")), np.cumsum(counts)[:-1])
+    means = [parts.mean(axis=0) for parts in results]
     return [
-        DecoderCurve(code.name, _DECODER_POINTS, *parts.mean(axis=0).clip(0, 1).T)
-        for code, parts in zip(codes, results, strict=True)
+        (DecoderCurve(code.name, _DECODER_POINTS, *mean[:, :2].clip(0, 1).T), Feedback(mean[:, 2:]))
+        for code, mean in zip(codes, means, strict=True)
     ]
 
 
 def _decode(code: Code, frames: int, seed: int, part: int) -> list[list[float]]:
+    """For each point: I_E, the BER, and the levels of |L|."""
     rng = np.random.default_rng((seed, part, 2))
-    sums = np.zeros((len(_DECODER_POINTS), 2))
-    for _ in range(frames):
-        info = rng.integers(0, 2, code.info_bits, dtype=np.uint8)
-        word, normal = code.encode(info), rng.standard_normal(code.code_bits)
-        for row, i_a in zip(sums, _DECODER_POINTS, strict=True):
-            stop_if_cancelled()
-            extrinsic, decided = code.decode(gaussian_priors(word, i_a, normal))
-            row += llr_information(extrinsic, word), np.mean((decided < 0) != info)
-    return (sums / frames).tolist()
+    infos = rng.integers(0, 2, (frames, code.info_bits), dtype=np.uint8)
+    words = np.array([code.encode(info) for info in infos])
+    normal = _stratified_normal(words.size, rng).reshape(words.shape) * (1.0 - 2.0 * words)
+    rows = []
+    for i_a in _DECODER_POINTS:
+        stop_if_cancelled()
+        decoded = [code.decode(llrs) for llrs in gaussian_priors(words, i_a, normal)]
+        extrinsic, decided = (np.array(column) for column in zip(*decoded, strict=True))
+        ber, levels = np.mean((decided < 0) != infos), magnitude_levels(extrinsic.ravel())
+        rows.append([llr_information(extrinsic, words), float(ber), *levels.tolist()])
+    return rows
+
+
+def _stratified_normal(count: int, rng: np.random.Generator) -> Floats:
+    """Normal draws of which every long stretch has just the right distribution."""
+    strata = rng.permuted(np.tile(np.arange(_STRATA), (math.ceil(count / _STRATA), 1)), axis=1)
+    return ndtri((strata.ravel()[:count] + rng.uniform(1e-9, 1, count)) / _STRATA)
 
 
 def final_ber(detector: Floats, decoder: DecoderCurve, iterations: int) -> float:

@@ -20,10 +20,12 @@ from ._intervals import half_width
 from ._jobs import Runner
 from ._numbers import SNR_RANGE, real_number, snr_list
 from ._subject import Subject, modulation_key
-from ._transfer import Floats, Transfer, Trial, transfers
+from ._transfer import Floats, Transfer, Trial, forgetting_scenes, transfers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_THRESHOLD_POINTS = 21
 
 
 @dataclass(frozen=True)
@@ -87,6 +89,7 @@ class ExitChart:
         return plot_chart(self, path)
 
 
+@forgetting_scenes()
 def exit_chart(
     designs: Design | Sequence[Design],
     *,
@@ -152,8 +155,11 @@ class Judge:
         self._iterations = whole_number("the number of iterations", iterations, 1, MAX_ITERATIONS)
         self._target = real_number("the target BER", target_ber, 1e-5, 0.4)
         self.reference = Subject(Design(trial.modulation))
-        self.decoder = decoder_curves([code], trial.seed, runner)[0] if code else None
-        self._family = Family(trial, runner)
+        self.decoder, feedback = (
+            decoder_curves([code], trial.seed, runner)[0] if code else (None, None)
+        )
+        points = min(trial.points, _THRESHOLD_POINTS)
+        self._family = Family(replace(trial, points=points, feedback=feedback), runner)
         self._exact_db: dict[bool, float | None] = {}
 
     def curve(self, subject: Subject, transfer: Transfer) -> ExitCurve:

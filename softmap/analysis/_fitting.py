@@ -23,7 +23,7 @@ class Subcodes:
             ircc(round(rate * _SUBCODE_BITS), alone.tolist(), maxlog=maxlog)
             for rate, alone in zip(RATES, np.eye(len(RATES)), strict=True)
         ]
-        self._curves = decoder_curves(codes, seed, runner)
+        self._curves = [curve for curve, _ in decoder_curves(codes, seed, runner)]
 
     def mixed(self, weights: Floats) -> DecoderCurve:
         i_e = weights @ np.array([curve.i_e for curve in self._curves])

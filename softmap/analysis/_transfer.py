@@ -8,7 +8,8 @@ holds for the slope against SNR, which is the gap that a little more noise opens
 import functools
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +22,7 @@ from ..golden._detect import detect
 from ..golden._information import gaussian_priors
 from ..golden._modulation import Modulation
 from ..link._receiver import CHANNELS, send
+from ._feedback import Feedback
 from ._intervals import half_width
 from ._jobs import Job, Runner, key_of
 from ._numbers import MAX_SEED
@@ -49,6 +51,7 @@ class Trial:
     channel: str = "awgn"
     seed: int = 0
     estimator: str = "average"
+    feedback: Feedback | None = None  # of the priors; Gaussian without it
     _modulation_key: str = field(init=False)
 
     def __post_init__(self) -> None:
@@ -73,7 +76,8 @@ class Trial:
 
     def key(self, part: int) -> str:
         sizes = (self.points, self.symbols, self.parts, part)
-        return key_of("exit", self._modulation_key, self.snr_db, sizes, self.channel, self.seed)
+        draws = (self.channel, self.feedback, self.seed)
+        return key_of("exit", self._modulation_key, self.snr_db, sizes, draws)
 
 
 @dataclass(frozen=True)
@@ -158,7 +162,10 @@ class _Scene:
         more = 10 ** (_SLOPE_DB / 10)
         self.received = y, n0
         self.noisier = awgn(y, n0 * (more - 1), rng), n0 * more
-        self.priors = np.concatenate([gaussian_priors(bits, i_a, normal) for i_a in trial.i_a])
+        if trial.feedback:
+            self.priors = trial.feedback.priors(bits, trial.i_a, normal)
+        else:
+            self.priors = np.concatenate([gaussian_priors(bits, i, normal) for i in trial.i_a])
         exact = self.llrs(functools.partial(detect, modulation), *self.received)
         self.one = 1 / (1 + np.exp(exact))
         self.entropy = self.cross_entropy(exact)
@@ -190,7 +197,16 @@ class _Scene:
         return result
 
 
-_scene = functools.lru_cache(maxsize=8)(_Scene)
+_scene = functools.lru_cache(maxsize=12)(_Scene)
+
+
+@contextmanager
+def forgetting_scenes() -> Iterator[None]:
+    """Free the random numbers that detectors share, some hundred megabytes, after a run."""
+    try:
+        yield
+    finally:
+        _scene.cache_clear()
 
 
 def _reference(trial: Trial, part: int) -> dict[str, Any]:

@@ -88,7 +88,11 @@ def command(
         return
     _print_table(result)
     if result.cliff_db is not None:
-        print(f"The BER falls below {target_ber:g} at {result.cliff_db:.2f} dB.")
+        margin = "" if result.cliff_margin_db is None else f" ± {result.cliff_margin_db:.2f}"
+        print(
+            f"Cliff: {result.cliff_db:.2f}{margin} dB, the mean SNR from which a frame's BER "
+            f"is at most {target_ber:g}."
+        )
     elif snr is None and ebn0 is None:
         print(f"The BER does not cross {target_ber:g} at any SNR.")
 
