@@ -7,11 +7,22 @@ from ._lazy import exports as _exports
 
 if TYPE_CHECKING:
     from ._api import demap, modulation
+    from ._demap_file import demap_file
     from ._demapper import Demapper
+    from ._describe import describe
     from .design import Design
     from .golden._modulation import Modulation
 
-__all__ = ["Demapper", "Design", "Modulation", "SoftmapError", "demap", "modulation"]
+__all__ = [
+    "Demapper",
+    "Design",
+    "Modulation",
+    "SoftmapError",
+    "demap",
+    "demap_file",
+    "describe",
+    "modulation",
+]
 __getattr__ = _exports(
     __name__,
     {
@@ -19,6 +30,8 @@ __getattr__ = _exports(
         "Design": ".design",
         "Modulation": ".golden._modulation",
         "demap": "._api",
+        "demap_file": "._demap_file",
+        "describe": "._describe",
         "modulation": "._api",
     },
 )

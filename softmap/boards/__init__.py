@@ -7,9 +7,18 @@ from .._lazy import exports as _exports
 if TYPE_CHECKING:
     from ._build import Build, build
     from ._catalogue import list_boards
+    from ._checks import verify_board, verify_netlist
     from ._synthesis import Synthesis, synthesise
 
-__all__ = ["Build", "Synthesis", "build", "list_boards", "synthesise"]
+__all__ = [
+    "Build",
+    "Synthesis",
+    "build",
+    "list_boards",
+    "synthesise",
+    "verify_board",
+    "verify_netlist",
+]
 __getattr__ = _exports(
     __name__,
     {
@@ -18,5 +27,7 @@ __getattr__ = _exports(
         "build": "._build",
         "list_boards": "._catalogue",
         "synthesise": "._synthesis",
+        "verify_board": "._checks",
+        "verify_netlist": "._checks",
     },
 )

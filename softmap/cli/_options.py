@@ -63,6 +63,8 @@ class DesignArguments:
         changes = self.flags | {k: v for k, v in settings.items() if v is not None}
         if Path(self.source).suffix.lower() == ".toml":
             return Design.load(self.source, **changes)
+        if (stored := Path(self.source) / "design.toml").is_file():
+            return Design.load(stored, **changes)
         return Design(self.source, **changes)
 
 

@@ -44,7 +44,8 @@ class Datapath:
 
     @property
     def tables(self) -> list[Table]:
-        return list(dict.fromkeys(value.detail for value in self.values if value.op == "lookup"))
+        looked_up = [value.detail for value in self.values if value.op == "lookup"]
+        return list(dict.fromkeys(looked_up + self.graph.constants))
 
     @property
     def fingerprint(self) -> str:

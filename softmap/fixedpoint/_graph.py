@@ -196,6 +196,7 @@ class Graph:
         self.multipliers = multipliers
         self.span = 1  # clocks taken by the turns of the lanes now being described
         self.probes: dict[str, tuple[list[Value], range]] = {}
+        self.constants: list[Table] = []  # tables that are built in as wiring, not looked up
         self._nodes: dict[Any, Value] = {}
 
     def lift(self, value: Value | int) -> Value:

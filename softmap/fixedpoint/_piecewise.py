@@ -32,6 +32,10 @@ def pl(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
     spacing = float(component.points[1] - component.points[0])
     position = cells.position(beat.y[0], spacing, layers + 1)
     if cells.design.priors:
+        # The points that it starts from, in the first iteration.
+        cells.graph.constants += _tables.supporting_points(
+            layers, cells.design.zero_bound, cells.frac
+        )
         return cells.llrs(_from_priors(cells, beat, position, steps))
     return cells.llrs([_from_table(cells, position, steps)] * layers)
 
@@ -39,7 +43,10 @@ def pl(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
 def _from_table(cells: Cells, position: Fixed, steps: list[Value]) -> Value:
     """Without priors the supporting points are constants, and the same for every bit."""
     bound = cells.design.zero_bound
-    _, values, slopes = _tables.supporting_points(len(steps), bound, cells.frac + _GUARD_BITS)
+    positions, values, slopes = _tables.supporting_points(
+        len(steps), bound, cells.frac + _GUARD_BITS
+    )
+    cells.graph.constants.append(positions)
     segments = range(values.first, values.first + len(values.values))
     segment = (position.value >> position.frac).clamp(segments[0], segments[-1])
     cells.graph.probe("segment", segment, segments)

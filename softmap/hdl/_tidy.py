@@ -12,12 +12,13 @@ _DECLARATION = re.compile(r"^  (?:wire|reg) (?:signed )?(?:\[(\d+):0\] )?(\w+)",
 _TERM = re.compile(r"(\d+)'[hd]\w+|(\w+)(?:\[(\d+)(?::(\d+))?\])?")
 _TABLE_READ = re.compile(r"^  assign (\w+) = \d+'([hd])(\w+) >> (.*);$", re.MULTILINE)
 _UNSIGNED_SUM = re.compile(r"^  assign (\w+) = ([^$\n]+) ([-+]) ([^$\n]+);$", re.MULTILINE)
+_BARE_REGISTER = re.compile(r"^  reg (?:signed )?(?:\[\d+:0\] )?(\w+);$", re.MULTILINE)
 _MODULE = re.compile(r"^module .*?^endmodule\n", re.MULTILINE | re.DOTALL)
 
 
 def tidy(text: str) -> str:
     text = re.sub(r"\\(\S+) ", _plain_name, text.replace("\r\n", "\n"))
-    modules = [_exact_widths(module) for module in _MODULE.findall(text)]
+    modules = [_known_start(_exact_widths(module)) for module in _MODULE.findall(text)]
     waivers = [f"/* verilator lint_off {rule} */ // {why}\n" for rule, why in _WAIVERS.items()]
     return "".join(
         ["/* verilator lint_save */\n", *waivers, "\n", "\n".join(modules)]
@@ -60,3 +61,8 @@ def _exact_widths(module: str) -> str:
         f"  localparam [{n - 1}:0] {name} = {n}'h{bits:x};" for (n, bits), name in tables.items()
     ]
     return "\n".join([first, *lines, body])
+
+
+def _known_start(module: str) -> str:
+    """A memory's output starts at zero in simulation only: in hardware that would cost logic."""
+    return _BARE_REGISTER.sub(r"\g<0>\n`ifndef SYNTHESIS\n  initial \1 = 0;\n`endif", module)

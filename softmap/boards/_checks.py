@@ -1,0 +1,54 @@
+"""The regression beyond the emitted Verilog: on its netlist, and on a board."""
+
+import numpy as np
+
+from ..design import Design
+from ..fixedpoint._model import IntegerModel
+from ..sim._regression import (
+    Verdict,
+    check_arguments,
+    field_list,
+    regression_codes,
+    run_regression,
+)
+from ._host import Board
+from ._netlist import netlist_sources
+
+
+def verify_netlist(
+    design: Design, *, beats: int = 10_000, simulator: str | None = None, seed: int = 0
+) -> Verdict:
+    """As `softmap.sim.verify`, on the core as it is synthesised for the iCE40."""
+    check_arguments(beats, seed, simulator)
+    sources, defines = netlist_sources(design)
+    return run_regression(
+        design,
+        sources,
+        simulator=simulator,
+        beats=beats,
+        seed=seed,
+        defines=defines,
+        is_netlist=True,
+    )
+
+
+def verify_board(design: Design, port: str, *, beats: int = 10_000, seed: int = 0) -> Verdict:
+    """Send the regression's inputs to the bitstream behind `port`, and compare its answers."""
+    model = IntegerModel(design)
+    codes = regression_codes(model, beats, seed)
+    with Board(design, port, require_self_test=False) as board:
+        got, expected = board.run(codes), model.run(codes)
+    wrong = np.flatnonzero((got != expected).any(axis=1))
+    lines = [] if board.self_test_passed else ["FAILED: the bitstream's own self-test did not pass"]
+    if len(wrong):
+        lines += [
+            f"FAILED: {len(wrong):,} of {len(codes):,} beats differ from the integer model",
+            f"  beat      {wrong[0]}",
+            f"  inputs    {field_list(model.inputs, codes[wrong[0]])}",
+            f"  expected  {field_list(model.outputs, expected[wrong[0]])}",
+            f"  got       {field_list(model.outputs, got[wrong[0]])}",
+            f"  seed      {seed} (with --beats {beats})",
+        ]
+    passed = f"passed: {len(codes):,} beats from {port} equal the integer model"
+    report = "\n".join(lines) or passed
+    return Verdict(not lines, len(codes), len(wrong), report, coverage={"retries": board.retries})

@@ -1,0 +1,28 @@
+"""`softmap generate`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ._options import DesignArguments, Json, design_command, print_json
+
+
+@design_command()
+def command(
+    design: DesignArguments,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write.")],
+    as_json: Json = False,
+) -> None:
+    """Write Verilog, tables, test vectors, a manifest and a datasheet."""
+    from .._progress import progress
+    from ..hdl import generate
+
+    loaded = design.load()
+    with progress(f"Generating {loaded.name}"):
+        manifest = generate(loaded, output)
+    if as_json:
+        print_json(manifest)
+        return
+    print(f"{output / manifest['files'][0]}: latency {manifest['latency']} clocks")
+    print(f"{output / 'datasheet.html'} states the ports and conventions")

@@ -1,0 +1,104 @@
+"""A core's one-page datasheet: HTML that needs no other file."""
+
+import io
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from ..design import Design
+from ..fixedpoint._model import IntegerModel
+from ..golden._detect import detect
+from ._area import estimate_area
+from ._core import latency
+from ._header import conventions, field_rows, summary
+
+_STYLE = """
+body { font: 13px/1.35 sans-serif; max-width: 760px; margin: 1.5em auto; color: #222 }
+h1 { font-size: 20px; margin-bottom: 0 } h2 { font-size: 14px; margin: 1em 0 .3em }
+td { padding: 0 1.4em 0 0 } ul { margin: 0; padding-left: 1.2em } svg { width: 100%; height: auto }
+"""
+_SHOWN_BITS = 4
+_SHOWN_CODES = 512
+
+
+def datasheet(design: Design) -> str:
+    area = estimate_area(design)
+    figures = [
+        ("Latency", f"{latency(design)} clocks"),
+        ("Rate", f"{1 / design.fold:.3g} symbols, {design.bits / design.fold:.3g} bits a clock"),
+        ("Area on an ECP5, estimated", f"{area.lut4:,} LUT4, {area.dsp} multipliers"),
+    ]
+    # Neighbouring priors or LLRs share a row, to keep to one page.
+    fields: dict[str, list[Any]] = {}
+    for bits, field in field_rows(design):
+        fields.setdefault(bits[0] + field.name.rstrip("0123456789"), []).append((bits, field))
+    rows = [
+        (
+            " ... ".join(dict.fromkeys([group[0][0], group[-1][0]])),
+            " ... ".join(dict.fromkeys([group[0][1].name, group[-1][1].name])),
+            group[0][1].describe(),
+        )
+        for group in fields.values()
+    ]
+    notes = "".join(f"<li>{escape(line)}</li>" for line in conventions(design))
+    return (
+        f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>{design.name}</title>'
+        f"<style>{_STYLE}</style>\n<h1>{design.name}</h1><p>A {escape(summary(design))}.</p>\n"
+        f"{_table(figures)}<h2>Fields</h2>{_table(rows)}<h2>Conventions</h2><ul>{notes}</ul>\n"
+        f"{_plot(design)}</html>\n"
+    )
+
+
+def _table(rows: list[Any]) -> str:
+    cells = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows)
+    return "<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>\n"
+
+
+def _plot(design: Design) -> str:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    with rc_context({"svg.hashsalt": "softmap", "svg.fonttype": "none", "font.size": 9}):
+        figure = Figure(figsize=(7.5, 3.2))
+        axes = figure.add_axes((0.08, 0.14, 0.9, 0.84))
+        title = (_llr_curves if design.block == "demapper" else _points)(design, axes)
+        axes.grid(alpha=0.3)
+        text = io.StringIO()
+        figure.savefig(
+            text, format="svg", metadata=dict.fromkeys(("Date", "Creator", "Type", "Format"))
+        )
+    svg = text.getvalue()
+    return f"<h2>{escape(title)}</h2>{svg[svg.index('<svg') :]}"
+
+
+def _llr_curves(design: Design, axes: Any) -> str:
+    model, modulation = IntegerModel(design), design.modulation
+    top, n0 = model.inputs.fields[0].highest, 10 ** (-design.snr_db / 10)
+    y = np.arange(-top, top + 1, max(2 * top // _SHOWN_CODES, 1)) / 2**design.y_frac
+    signals = {"y": y, "i": y, "q": 0.0, "inv_n0": 1 / n0, "prior": 0.0, "mode": 0.0}
+    core = model.run(model._quantise(signals, len(y))) / 2**design.llr_frac
+    exact = detect(modulation, y, n0, detector=design.detector, zero_bound=design.zero_bound)
+    first = modulation._components[0]
+    for n in first.columns[: 1 if first.is_dsm else _SHOWN_BITS]:
+        axes.step(y, core[:, n], where="mid", label=f"llr{n}")
+        axes.plot(y, exact[:, n] * (-1 if design.opposite_sign else 1), "k:", linewidth=0.8)
+    limit = 1.1 * max(float(abs(core).max()), 0.1)
+    axes.set(xlabel="i, with q = 0" if modulation.is_complex else "y", ylabel="LLR (nats)")
+    axes.set_ylim(-limit, limit)
+    axes.legend()
+    return (
+        f"L-y curve of {modulation.name} at {design.snr_db:g} dB, no priors; dotted: floating point"
+    )
+
+
+def _points(design: Design, axes: Any) -> str:
+    parts = design.modulation._components
+    x = np.zeros(1, complex)
+    for part in parts:
+        x = (x[:, None] + part.points * (1j if part.axis == "q" else 1)).ravel()
+    x = x[:: -(-len(x) // 4096)]
+    axes.plot(x.real, x.imag, ".")
+    axes.set(xlabel="i", ylabel="q")
+    axes.set_aspect("equal", adjustable="datalim")
+    return f"The points of {design.modulation.name}"
