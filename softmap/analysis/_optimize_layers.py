@@ -1,0 +1,83 @@
+"""The figures of merit of one layer of a hierarchical constellation, and how to improve them.
+
+After Tschauner et al., "On the design of hierarchically modulated BICM-ID receivers with low
+inter layer interferences". A layer is the first `bits` bits of every label.
+"""
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Points = NDArray[np.complex128]
+
+_RAYS = 720
+_NEGLIGIBLE = 1e-12  # of the probability at a ray's first crossing
+
+
+def _offsets(points: Points, bits: int, column: int) -> Points:
+    """From each neighbour to each point: the same layer bits but for `column`, any other bits."""
+    groups = points.reshape(1 << bits, -1)
+    opposite = groups[np.arange(1 << bits) ^ (1 << column)]
+    return (groups[:, :, None] - opposite[:, None, :]).reshape(len(points), -1)
+
+
+def harmonic_mean(points: Points, bits: int) -> float:
+    """The harmonic mean of the squared distances to neighbours; 0 where two of them coincide."""
+    with np.errstate(divide="ignore"):
+        costs = [np.mean(abs(_offsets(points, bits, n)) ** -2.0) for n in range(bits)]
+    return float(1 / np.mean(costs))
+
+
+def repulsion(points: Points, bits: int) -> Points:
+    """The step away from each point's neighbours, weighted by their inverse squared distance.
+
+    The paper's formula divides by `bits`, but its Table 1 was computed without.
+    """
+    step = np.zeros_like(points)
+    for column in range(bits):
+        offsets = _offsets(points, bits, column)
+        cubes = abs(offsets) ** 3
+        step += np.divide(offsets, cubes, out=np.zeros_like(offsets), where=cubes > 0).mean(axis=1)
+    return step
+
+
+def hard_errors(points: Points, bits: int, n0: float) -> tuple[float, Points]:
+    """The layer's bit error probability with nearest-point decisions, and each point's step
+    away from where its errors land.
+
+    The paper sums over a fine grid of the plane. This is that sum's limit: along a ray from a
+    point the direction is constant and the Gaussian integrates in closed form, which leaves a
+    sum over angles that is as good at high SNR as at low.
+    """
+    layer_labels = np.arange(len(points)) // (len(points) >> bits)
+    wrong = np.bitwise_count(layer_labels[:, None] ^ layer_labels) / bits
+    rays = np.exp(2j * np.pi * (np.arange(_RAYS) + 0.5) / _RAYS)
+    errors = _errors_along_rays(points, wrong, rays, n0) / (_RAYS * len(points))
+    return float(errors.sum()), -errors @ rays
+
+
+@numba.njit(cache=True, nogil=True)
+def _errors_along_rays(
+    points: Points, wrong: NDArray[np.float64], rays: Points, n0: float
+) -> NDArray[np.float64]:
+    errors = np.zeros((len(points), len(rays)))
+    for sent in range(len(points)):
+        offsets = points - points[sent]
+        squares = offsets.real**2 + offsets.imag**2
+        home = np.argmin(squares)  # of labels that share a point, the first is decided
+        for ray in range(len(rays)):
+            # The squared distance from radius r to a point is r^2 + square - r * slope.
+            slopes = 2 * (offsets.real * rays[ray].real + offsets.imag * rays[ray].imag)
+            cell, beyond, floor = home, 1.0, 0.0
+            while beyond > floor:
+                radius, entered = np.inf, cell
+                for other in range(len(points)):
+                    gain = slopes[other] - slopes[cell]
+                    if gain > 0 and (squares[other] - squares[cell]) / gain < radius:
+                        radius, entered = (squares[other] - squares[cell]) / gain, other
+                left = np.exp(-radius * radius / n0)
+                errors[sent, ray] += wrong[sent, cell] * (beyond - left)
+                if floor == 0 and wrong[sent, entered] > 0:
+                    floor = left * _NEGLIGIBLE
+                cell, beyond = entered, left
+    return errors

@@ -1,0 +1,153 @@
+"""The error rates of the paper on phase-shifted superposition. SNRs here are Eb/N0."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...design import Design
+from ...golden._presets import preset
+from ...link._clipping import Clipper
+from .._plotting import figure
+from .._systems import SystemCurve, draw_curves
+from .._systems_clipping import clipping_rates
+from .._systems_est import matched_filter_bound
+from ._claims import Findings
+from ._study import Study, curve_rows, followed, reaches
+
+_ITERATIONS = 50  # the paper gives no number
+_LIMIT_DB = 10 * math.log10(2**6 - 1)  # Es/N0 at a capacity of 6 bits
+_ABOUT_DB = 0.5  # the paper rounds its distances to whole dB
+_PEAK_DB = 4.6
+
+Panels = dict[str, list[tuple[SystemCurve, float]]]  # each curve with its bits a symbol
+
+
+def _link(
+    run: Study, name: str, code: str, ebn0_db: Any, frames: int, **design: Any
+) -> SystemCurve:
+    return run.coded(
+        " ".join([name, code, *design.values()]),
+        Design(name, **design),
+        ebn0_db=ebn0_db,
+        code=code,
+        info_bits=6000,
+        iterations=_ITERATIONS,
+        frames=frames,
+        errors=run.size(1000, 3000),
+    )
+
+
+def codes(run: Study, found: Findings) -> None:
+    """Figures 6, 8 and 9."""
+
+    def curve(name: str, code: str, start: float, step: float, frames: int = 16) -> SystemCurve:
+        return followed(partial(_link, run, name, code, frames=frames), start, step, 1e-4)
+
+    ldpc, square = curve("psm12", "ldpc", 12, 1), curve("qam4096", "ldpc", 12, 0.5)
+    measure = partial(_link, run, "psm12", "rep2", frames=run.size(16, 1000))
+    repeated = followed(measure, 10.5, 0.5, run.size(1e-4, 1e-6), refine=False)
+    lead = reaches(ldpc, 1e-4) - reaches(repeated, 1e-4)
+    found.at_least("psm12: repetition ahead of LDPC at 1e-4, dB", "ahead", lead, 0)
+    for target, measured in (("1e-4", True), ("1e-6", run.full)):
+        gap = reaches(repeated, float(target)) - _LIMIT_DB if measured else None
+        found.at_most(f"psm12, repetition: from capacity at {target}, dB", 3, gap, 3 + _ABOUT_DB)
+    lead = reaches(square, 1e-4) - reaches(repeated, 1e-4)
+    found.at_least("that link ahead of 4096-QAM with LDPC at 1e-4, dB", "ahead", lead, 0)
+    uncoded = matched_filter_bound(preset("qam64"), np.arange(18, 28, 0.5).tolist(), 0)
+    uncoded = replace(uncoded, receiver="qam64 uncoded")
+    gap = reaches(uncoded, 1e-6) - _LIMIT_DB
+    found.near("uncoded 64-QAM: from capacity at 1e-6, dB", 9, gap, _ABOUT_DB)
+
+    def converges(parts: int) -> bool:
+        code = f"ldpc:3,{3 * parts / (parts - 1):g}"
+        return _link(run, "psm12", code, 10 + 10 * math.log10(parts), 2).points[0].ber < 1e-2
+
+    highest = next((f"1/{parts}" for parts in range(2, 8) if converges(parts)), "none")
+    found.one_of("psm12 at Ec/N0 = 10 dB: highest LDPC rate that converges", ["1/6"], highest)
+    found.table("codes", "Figures 6 and 9", *curve_rows([repeated, ldpc, square, uncoded]))
+
+    def draw() -> Any:
+        fewer = [
+            (curve(f"psm{bits}", code, start, 1), bits / 2)
+            for bits, start in ((4, 2), (8, 6))
+            for code in ("rep2", "ldpc")
+        ]
+        return _draw(
+            {
+                "Rate 1/2: repetition and LDPC": [*fewer, (repeated, 6), (ldpc, 6)],
+                "6 bits a symbol; the limit is 10.2 dB": [
+                    (c, 6) for c in (repeated, square, uncoded)
+                ],
+            }
+        )
+
+    found.figure("codes", draw)
+
+
+def demappers(run: Study, found: Findings) -> None:
+    """Figure 15."""
+    link = partial(_link, run, code="rep2", ebn0_db=list(range(4, 17, 2)), frames=run.size(16, 100))
+    gaussian = {bits: link(f"psm{bits}", detector="gaussian") for bits in (4, 5, 6, 8)}
+    pruned = {bits: link(f"pruned-psm{bits}") for bits in (6, 8, 12)}
+    last = {bits: curve.points[-1].ber for bits, curve in gaussian.items()}
+    found.at_most("Gaussian detector, psm4: BER at 16 dB", "works", last[4], 1e-4)
+    note = f"psm5 has a floor of {last[5]:.0e}; the paper tries only even numbers of layers."
+    found.at_least("Gaussian detector, psm6: BER at 16 dB", "fails", last[6], 1e-2, note)
+    found.at_least("Gaussian detector, psm8: BER at 16 dB", "fails", last[8], 1e-2)
+    found.at_most("pruned psm12: BER at 16 dB", "works", pruned[12].points[-1].ber, 1e-4)
+    curves = [(curve, bits / 2) for bits, curve in (*gaussian.items(), *pruned.items())]
+    found.table("demappers", "Figure 15", *curve_rows([curve for curve, _ in curves]))
+    found.figure("demappers", partial(_draw, {"Pruned and Gaussian demappers": curves}))
+
+
+def clipping(run: Study, found: Findings) -> None:
+    """Figure 18."""
+    design = Design("psm12")
+    found.near("psm12: peak ratio, dB", 6.9, 20 * math.log10(design.modulation.peak), 0.05)
+    qam_db = 20 * math.log10(preset("qam4096").peak)
+    sent = abs(Clipper(design.modulation, peak_db=qam_db)(design.modulation.points)) ** 2
+    clipped_db = 10 * math.log10(sent.max() / sent.mean())
+    found.near("psm12 clipped to the peak ratio of 4096-QAM, dB", _PEAK_DB, clipped_db, 0.05)
+
+    def measure(receiver: str, frames: int, ebn0_db: float | Sequence[float]) -> SystemCurve:
+        return clipping_rates(
+            design,
+            ebn0_db=ebn0_db,
+            peak_db=qam_db,
+            receivers=receiver,
+            frames=frames,
+            precision=run.size(0.15, 0.1),
+            **run.options,
+        ).curves[0]
+
+    plain, soft = (
+        followed(partial(measure, name, run.size(200, 5000)), 7, 0.5, run.size(1e-4, 1e-5))
+        for name in ("unclipped", "soft")
+    )
+    for target, measured, tolerance in (("1e-4", True, 0.2), ("1e-5", run.full, 0.1)):
+        cost = reaches(soft, float(target)) - reaches(plain, float(target)) if measured else None
+        note = "" if target == "1e-5" else "The paper's figure is for 1e-5."
+        found.near(f"its cost with compensation at {target}, dB", 0.15, cost, tolerance, note)
+    ignored = measure("none", run.size(100, 1000), [7, 8, 9, 10, 12, 14])
+    found.at_least("without compensation: BER at 14 dB", "a floor", ignored.points[-1].ber, 1e-6)
+    curves = [plain, soft, ignored]
+    found.table("clipping", "Figure 18", *curve_rows(curves))
+    title = "psm12 clipped to 4.6 dB, by compensation"
+    found.figure("clipping", partial(_draw, {title: [(curve, 3) for curve in curves]}))
+
+
+def _draw(panels: Panels) -> Any:
+    result, axes = figure(len(panels))
+    for panel, (title, curves) in zip(axes, panels.items(), strict=True):
+        draw_curves(panel, [_against_ebn0(*curve) for curve in curves])
+        panel.set(title=title, xlabel="Eb/N0 (dB)")
+    return result
+
+
+def _against_ebn0(curve: SystemCurve, bits: float) -> SystemCurve:
+    points = (replace(p, snr_db=p.snr_db - 10 * math.log10(bits)) for p in curve.points)
+    return replace(curve, points=tuple(points))
