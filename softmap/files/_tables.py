@@ -54,8 +54,8 @@ class TextTable:
             for number, row in block:
                 if len(row) != self.width and (len(row) < self.width or _width(row) > self.width):
                     raise SoftmapError(
-                        f"{self.path}, line {number}: {_width(row)} cells where the table has "
-                        f"{self.width} columns"
+                        f"{self.path}, line {number}: {_width(row)} cell{'s' * (_width(row) > 1)} "
+                        f"where the table's rows have {self.width}"
                     )
             cells = [row[column] for _, row in block for column in columns]
             lines = [number for number, _ in block]
