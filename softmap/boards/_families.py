@@ -1,6 +1,9 @@
 """What differs between the FPGA families: tool options, cell names and speed."""
 
 from dataclasses import dataclass
+from pathlib import Path
+
+GOWIN_LUTS = Path(__file__).with_name("gowin_luts.v")
 
 
 @dataclass(frozen=True)

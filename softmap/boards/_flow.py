@@ -16,7 +16,7 @@ from .._storage import cached_folder, digest, write_files
 from ..design import Design
 from ..hdl._verilog import verilog
 from ._catalogue import BoardInfo, new_platform
-from ._families import FAMILIES
+from ._families import FAMILIES, GOWIN_LUTS
 from ._reports import COUNT_CELLS, Report, run_nextpnr
 from ._toolchain import run_tool, tool_versions
 from ._top import Link, Top
@@ -67,6 +67,9 @@ class Flow:
         tool_versions("yosys", self._tool, self._packers[0][0], native=native)
         command = FAMILIES[family].synthesis
         script = re.sub(rf"(?m)^{command.split()[0]}\b", command, files[f"{self.name}.ys"])
+        if family == "gowin":
+            files[GOWIN_LUTS.name] = GOWIN_LUTS.read_text()
+            script += f"\ntechmap -map {GOWIN_LUTS.name}\nwrite_json {self.name}.syn.json"
         files[f"{self.name}.ys"] = f"{script}\n{COUNT_CELLS}\n"
 
     def synthesise(self) -> Path:

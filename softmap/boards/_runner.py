@@ -10,8 +10,8 @@ from amaranth.lib.wiring import In, Out
 
 from ..design import Design
 from ..fixedpoint import IntegerModel
-from ..hdl import Core
-from ..sim._stimulus import stimulus
+from ..fixedpoint._stimulus import stimulus
+from ..hdl._core import latency
 from ._protocol import MAX_BEATS
 
 _RESET_CLOCKS = 15
@@ -54,7 +54,7 @@ class Runner(wiring.Component):
 
         # Some platforms' clock domains have no reset, so the core's is made here.
         aresetn, running = Signal(), Signal()
-        limit = (MAX_BEATS + 2) * design.fold + Core(design).latency + _SLACK_CLOCKS
+        limit = (MAX_BEATS + 2) * design.fold + latency(design) + _SLACK_CLOCKS
         timer = Signal(range(2 * max(limit, self._blink_clocks)))
         fetched, received = Signal(range(MAX_BEATS + 1)), Signal(range(MAX_BEATS + 1))
         total = Signal.like(self.count, init=MAX_BEATS)
@@ -66,7 +66,8 @@ class Runner(wiring.Component):
             m.d.sync += total.eq(self.count)
 
         s_valid, s_ready, s_last = Signal(), Signal(), Signal()
-        m_valid, m_last, m_data = Signal(), Signal(), Signal(model.outputs.width)
+        offered, m_last, m_data = Signal(), Signal(), Signal(model.outputs.width)
+        m_valid = offered & running
         fill, fetch = inputs.write_port(granularity=8), inputs.read_port()
         store, check = outputs.write_port(), outputs.read_port()
         advance = running & (~s_valid | s_ready)
@@ -106,8 +107,8 @@ class Runner(wiring.Component):
         late = timer[: limit.bit_length()] == limit
         with m.If(running & (ended | late)):
             m.d.sync += [running.eq(0), self.tested.eq(1)]
-        with m.If(running & (wrong | late | (ended & (received != total)))):
-            m.d.sync += self.failed.eq(1)
+        fault = running & (wrong | late | (ended & (received != total)))
+        m.d.sync += self.failed.eq(self.failed | fault)
 
         user = {"i_s_axis_tuser": Const(0, design.user_bits)} if design.user_bits else {}
         m.submodules.core = Instance(
@@ -119,12 +120,11 @@ class Runner(wiring.Component):
             o_s_axis_tready=s_ready,
             i_s_axis_tlast=s_last,
             o_m_axis_tdata=m_data,
-            o_m_axis_tvalid=(raw_valid := Signal()),
+            o_m_axis_tvalid=offered,
             i_m_axis_tready=Const(1),
             o_m_axis_tlast=m_last,
             **user,
         )
-        m.d.comb += m_valid.eq(raw_valid & running)
         return m
 
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from .._errors import unknown, whole_number
 from .._progress import progress
-from .._storage import cached_folder, digest
+from .._storage import cached_folder, digest, write_files
 from ..design import Design
-from ._families import FAMILIES
+from ._families import FAMILIES, GOWIN_LUTS
 from ._reports import COUNT_CELLS, Report, count_cells, run_nextpnr
 from ._toolchain import run_tool, tool_versions
 
@@ -112,6 +112,7 @@ def netlist_folder(text: str, top: str, target: str, *, native: bool = False) ->
         ],
         "gowin": [
             f"{synthesis} -noiopads -json core.json",
+            f"techmap -map {GOWIN_LUTS.name}",
             COUNT_CELLS,
             drop_ports,
             f"iopadmap -bits -inpad IBUF O:I {top}",
@@ -120,13 +121,17 @@ def netlist_folder(text: str, top: str, target: str, *, native: bool = False) ->
         "xilinx": [synthesis, COUNT_CELLS],
     }[target]
     script = "; ".join(["read_verilog core.v", *steps])
+    files = {"core.v": text}
+    if target == "gowin":
+        files[GOWIN_LUTS.name] = GOWIN_LUTS.read_text()
 
     def run(folder: Path) -> None:
-        (folder / "core.v").write_text(text, encoding="utf-8")
+        write_files(folder, files)
         with progress(f"Synthesising for {target}"):
             run_tool("yosys", ["-q", "-l", "yosys.log", "-p", script], folder, native=native)
 
-    return cached_folder("synth", digest(text, script, tool_versions("yosys", native=native)), run)
+    key = digest(*files.values(), script, tool_versions("yosys", native=native))
+    return cached_folder("synth", key, run)
 
 
 def _check(target: str, seed: int, native: bool) -> None:
