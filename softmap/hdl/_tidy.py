@@ -8,22 +8,22 @@ _WAIVERS = {
     "PROCASSINIT": "registers start at zero, so that simulation sees no X",
     "UNUSEDSIGNAL": "padding, carries and bits that are rounded off",
 }
-_DECLARATION = re.compile(r"^  (?:wire|reg) (?:signed )?(?:\[(\d+):0\] )?(\w+)", re.MULTILINE)
+_DECLARATION = re.compile(r"^  (?:wire|reg) (?:\[(\d+):0\] )?(\w+)", re.MULTILINE)
 _TERM = re.compile(r"(\d+)'[hd]\w+|(\w+)(?:\[(\d+)(?::(\d+))?\])?")
 _TABLE_READ = re.compile(r"^  assign (\w+) = \d+'([hd])(\w+) >> (.*);$", re.MULTILINE)
 _UNSIGNED_SUM = re.compile(r"^  assign (\w+) = ([^$\n]+) ([-+]) ([^$\n]+);$", re.MULTILINE)
-_BARE_REGISTER = re.compile(r"^  reg (?:signed )?(?:\[\d+:0\] )?(\w+);$", re.MULTILINE)
+_BARE_REGISTER = re.compile(r"^  reg (?:\[\d+:0\] )?(\w+);$", re.MULTILINE)
 _MODULE = re.compile(r"^module .*?^endmodule\n", re.MULTILINE | re.DOTALL)
 
 
 def tidy(text: str) -> str:
     text = re.sub(r"\\(\S+) ", _plain_name, text.replace("\r\n", "\n"))
+    # Yosys spells out every signed operation; a signed net would only make an index negative.
+    text = re.sub(r"(?m)^(  (?:wire|reg|input|output)) signed ", r"\1 ", text)
     modules = [_known_start(_exact_widths(module)) for module in _MODULE.findall(text)]
     waivers = [f"/* verilator lint_off {rule} */ // {why}\n" for rule, why in _WAIVERS.items()]
-    return "".join(
-        ["/* verilator lint_save */\n", *waivers, "\n", "\n".join(modules)]
-        + ["/* verilator lint_restore */\n"]
-    )
+    lines = ["/* verilator lint_save */\n", *waivers, "\n", "\n".join(modules)]
+    return "".join(lines) + "/* verilator lint_restore */\n"
 
 
 def _plain_name(match: re.Match[str]) -> str:

@@ -65,8 +65,8 @@ class Bench:
                 port.value = 0
         Clock(self.dut.aclk, _PERIOD_NS, "ns", impl="gpi").start(start_high=False)
         await self.reset(1)
-        for self.phase in self.script.phases:
-            await self.send(self.phase)
+        for phase in self.script.phases:
+            await self.send(phase)
         # Nothing more may come out, and the sink must have seen what the checks saw.
         self.sink.clear_pause_generator()
         self.sink.pause = False
@@ -88,6 +88,7 @@ class Bench:
         self.refused = None
 
     async def send(self, phase: Phase) -> None:
+        self.phase = phase
         self.source.set_pause_generator(self.pauses(*phase.idle))
         self.sink.set_pause_generator(self.wary() if phase.wary else self.pauses(*phase.stall))
         for _ in range(4):  # the sink takes a new pattern on late
