@@ -38,6 +38,7 @@ def sweep_cliff(
         low -= 1
     while share(high) > _STRAGGLERS and high < min(middle + _REACH, highest):
         high += 1
-    thresholds = step_db * (low - 0.5 + sum(failed[step] for step in range(low, high + 1)))
+    failures = np.sum([failed[step] for step in range(low, high + 1)], axis=0)
+    thresholds = step_db * (low - 0.5 + failures)
     margin = max(float(half_width(thresholds)), step_db / 4) if len(thresholds) > 1 else None
     return float(thresholds.mean()), margin

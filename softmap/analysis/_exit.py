@@ -155,6 +155,7 @@ class Judge:
         self._iterations = whole_number("the number of iterations", iterations, 1, MAX_ITERATIONS)
         self._target = real_number("the target BER", target_ber, 1e-5, 0.4)
         self.reference = Subject(Design(trial.modulation))
+        self.decoder: DecoderCurve | None
         self.decoder, feedback = (
             decoder_curves([code], trial.seed, runner)[0] if code else (None, None)
         )

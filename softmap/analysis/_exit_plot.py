@@ -12,11 +12,13 @@ if TYPE_CHECKING:
 
     from ._exit import ExitChart
 
+_ROUNDING = 1e-20  # a smaller quadratic error is that of floating point
+
 
 def plot_chart(chart: "ExitChart", path: str | os.PathLike[str] | None) -> "Figure":
     """The curves; how far they lie from float APP, if any does; and the mutual information."""
     drawers = [_draw_curves]
-    if any(curve.quadratic_error.any() for curve in chart.curves):
+    if any(curve.quadratic_error.max() > _ROUNDING for curve in chart.curves):
         drawers += [_draw_quadratic_error, _draw_loss]
     if chart.information is not None:
         drawers.append(_draw_information)
@@ -47,8 +49,8 @@ def _draw_curves(chart: "ExitChart", axes: Any) -> None:
 
 def _draw_quadratic_error(chart: "ExitChart", axes: Any) -> None:
     for n, curve in enumerate(chart.curves):
-        if curve.quadratic_error.any():
-            axes.semilogy(curve.i_a, curve.quadratic_error, color=f"C{n}", nonpositive="mask")
+        shown = curve.quadratic_error > _ROUNDING
+        axes.semilogy(curve.i_a[shown], curve.quadratic_error[shown], color=f"C{n}")
     axes.set(xlim=(0, 1), xlabel="$I_A$", title="Quadratic error against float APP")
 
 

@@ -105,7 +105,8 @@ def explore(
     if synth:
         from ..boards._toolchain import find_tool
 
-        find_tool("yosys"), find_tool("nextpnr-ecp5")  # missing tools are named before the search
+        for tool in ("yosys", "nextpnr-ecp5"):
+            find_tool(tool)  # a missing one is named before the search, not after it
     trial = Trial(subject.modulation, design.snr_db, points, symbols, channel, seed)
     judge = Judge(trial, runner, outer, iterations, target_ber)
     if outer and judge.exact_threshold(design.priors) is None:
@@ -114,8 +115,9 @@ def explore(
             "SNR, so there is no threshold to shift"
         )
     # The winner of a search has had luck with its random numbers, so others have the last word.
-    larger = {"points": max(points, _CONFIRM_POINTS), "symbols": max(symbols, _CONFIRM_SYMBOLS)}
-    referee = Judge(replace(trial, seed=seed ^ 1, **larger), runner, outer, iterations, target_ber)
+    points, symbols = max(points, _CONFIRM_POINTS), max(symbols, _CONFIRM_SYMBOLS)
+    retrial = replace(trial, seed=seed ^ 1, points=points, symbols=symbols)
+    referee = Judge(retrial, runner, outer, iterations, target_ber)
 
     with progress("Designs") as advance:
         search = Search(space, mode, judge, max_designs, advance)
@@ -136,7 +138,7 @@ def explore(
         design.snr_db,
         budget,
         outer.name if outer else None,
-        tuple(sorted(designs, key=lambda c: (c.lut4, c.loss))),
+        tuple(sorted(designs, key=lambda c: (c.area, c.loss))),
         tuple(front),
         best,
         nearest,
@@ -209,7 +211,7 @@ def _sweep(search: Search, centre: Choice) -> dict[tuple[str, ...], list[Candida
         changes, frac = {name: value}, name.replace("_bits", "_frac")
         if name in ("y_bits", "llr_bits", "prior_bits") and space.is_free(frac, centre):
             changes[frac] = max(getattr(centre, frac) + value - getattr(centre, name), 0)
-        return centre._replace(**changes)
+        return space.changed(centre, changes)
 
     widths = ("y_bits", "llr_bits", "prior_bits", "metric_frac", "table_bits", "metric_bits")
     plans: dict[tuple[str, ...], list[Choice]] = {
@@ -220,6 +222,6 @@ def _sweep(search: Search, centre: Choice) -> dict[tuple[str, ...], list[Candida
     for a, b in _HEAT_MAPS:
         if space.is_free(a, centre) and space.is_free(b, centre):
             grid = [{a: x, b: y} for x in around(a, _REACH - 1) for y in around(b, _REACH - 1)]
-            plans[a, b] = [centre._replace(**changes) for changes in grid]
+            plans[a, b] = [space.changed(centre, changes) for changes in grid]
     found = {names: [c for c in search.visit(plan) if c] for names, plan in plans.items()}
     return {names: candidates for names, candidates in found.items() if len(candidates) > 1}

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 import numpy as np
+from matplotlib import ticker
 
 from .._progress import note
 from .._storage import write_files
 from ._plotting import figure, svg_text
-from ._search import Candidate
+from ._search import BRAM_LUTS, DSP_LUTS, Candidate
 from ._space import UNLIMITED
 
 if TYPE_CHECKING:
@@ -64,7 +65,12 @@ def _html(result: "Exploration") -> str:
         for name, picture in drawn.items()
     }
     return environment.from_string(template).render(
-        r=result, images=images, rates=_RATES, unlimited=UNLIMITED, decibels=_decibels
+        r=result,
+        images=images,
+        rates=_RATES,
+        unlimited=UNLIMITED,
+        luts=(BRAM_LUTS, DSP_LUTS),
+        decibels=_decibels,
     )
 
 
@@ -79,6 +85,11 @@ def _losses(candidates: Any) -> list[float]:
 def _mark_budget(result: "Exploration", axes: Any) -> None:
     axes.axhline(max(result.max_loss_db, _LEAST_DB), color="C3", ls="--", lw=1, label="budget")
     axes.set_yscale("log")
+    low, high = axes.get_ylim()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 4 * low else (1, 1.5, 2, 3, 5, 7)
+    axes.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter(ticker.NullFormatter())
 
 
 def _front(result: "Exploration") -> "Figure":
@@ -86,13 +97,13 @@ def _front(result: "Exploration") -> "Figure":
     detectors = sorted({c.design.detector for c in result.designs})
     for detector, colour in zip(detectors, ("C0", "C1", "C2", "C4", "C5", "C6"), strict=False):
         own = [c for c in result.designs if c.design.detector == detector]
-        axes.plot([c.lut4 for c in own], _losses(own), ".", color=colour, alpha=0.5, label=detector)
-    areas = [c.lut4 for c in result.front]
+        axes.plot([c.area for c in own], _losses(own), ".", color=colour, alpha=0.5, label=detector)
+    areas = [c.area for c in result.front]
     axes.step(areas, _losses(result.front), "k.-", where="post", lw=1, label="Pareto front")
     winner, label = result.nearest, "best, confirmed" if result.best else "nearest"
-    axes.plot(winner.lut4, _losses([winner]), "*", ms=16, color="gold", mec="k", label=label)
+    axes.plot(winner.area, _losses([winner]), "*", ms=16, color="gold", mec="k", label=label)
     _mark_budget(result, axes)
-    axes.set(xlabel="LUT4", ylabel=f"{result.criterion} (dB)")
+    axes.set(xlabel="area (LUT4 equivalents)", ylabel=f"{result.criterion} (dB)")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return picture
 
@@ -121,8 +132,8 @@ def _sweeps(result: "Exploration") -> "Figure | None":
         _mark_budget(result, axes)
         axes.set(xlabel=name, ylabel="dB")
         area = axes.twinx()
-        area.plot(_ticks(found, name), [c.lut4 for c in found], ":", color="0.4")
-        area.set_ylim(0, 1.1 * max(c.lut4 for c in found) + 1)
+        area.plot(_ticks(found, name), [c.area for c in found], ":", color="0.4")
+        area.set_ylim(0, 1.1 * max(c.area for c in found) + 1)
         area.tick_params(colors="0.4", labelsize="small")
     return picture
 
@@ -138,11 +149,11 @@ def _heat_maps(result: "Exploration") -> "Figure | None":
         for c in found:
             x, y = xs.index(getattr(c.design, names[0])), ys.index(getattr(c.design, names[1]))
             ratio = max(c.loss, _LEAST_DB) / max(result.max_loss_db, _LEAST_DB)
-            decades[y, x] = min(math.log10(ratio), 2)
+            decades[y, x] = np.clip(2 * math.log10(ratio), -1.3, 1.3)
             weight = "bold" if c.design == result.nearest.design else None
             text = f"{c.loss:.2g}" if c.loss < 100 else ">99"
             axes.text(x, y, text, ha="center", va="center", size="small", weight=weight)
-        axes.imshow(decades, cmap="coolwarm", vmin=-1.5, vmax=1.5, origin="lower", aspect="auto")
+        axes.imshow(decades, cmap="coolwarm", vmin=-2, vmax=2, origin="lower", aspect="auto")
         axes.set_xticks(range(len(xs)), xs)
         axes.set_yticks(range(len(ys)), ys)
         axes.set(xlabel=names[0], ylabel=names[1])
@@ -154,7 +165,7 @@ def _saturation(result: "Exploration") -> "Figure":
     picture, (axes,) = figure(width=9.6, height=3.0)
     for name, label in _RATES.items():
         shares = [100 * c.saturation[name] for c in result.front]
-        axes.plot([c.lut4 for c in result.front], shares, ".-", lw=1, label=label)
-    axes.set(xlabel="LUT4", ylabel="%")
+        axes.plot([c.area for c in result.front], shares, ".-", lw=1, label=label)
+    axes.set(xlabel="area (LUT4 equivalents)", ylabel="%")
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return picture

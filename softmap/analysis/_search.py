@@ -14,11 +14,14 @@ import numpy as np
 from .._errors import SoftmapError
 from ..design import Design
 from ..hdl._area import estimate_area
+from ..hdl._plan import plan
+from ..hdl._schedule import is_memory
 from ._exit import Judge, Loss
 from ._space import Choice, Space
 from ._subject import Subject
 from ._transfer import Floats, transfers
 
+BRAM_LUTS, DSP_LUTS = 400, 540  # an ECP5-85F has 83,640 LUT4s, 208 block RAMs and 156 DSPs
 _BATCH = 12  # designs at a time: their datapaths then stay cached between the steps
 _ROUNDS = 10
 _AIMS = (0.6, 0.8, 0.9, 0.97, 1.0, 1.05)  # predicted losses to try, as shares of the budget
@@ -38,18 +41,23 @@ class Candidate:
     lut4: int
     ff: int
     dsp: int
+    bram: int
     estimated_lut4: int
     synthesised: bool = False
-    bram: int | None = None
     _profile: Floats = field(default_factory=lambda: np.zeros(1), repr=False, compare=False)
+
+    @property
+    def area(self) -> int:
+        """LUT4s, with each block RAM and DSP counted as its share of the device."""
+        return self.lut4 + BRAM_LUTS * self.bram + DSP_LUTS * self.dsp
 
     def to_dict(self) -> dict[str, object]:
         """The searched settings and the figures, flat."""
-        figures = ("lut4", "ff", "dsp", "bram", "synthesised", "estimated_lut4")
+        figures = ("area", "lut4", "ff", "dsp", "bram", "synthesised", "estimated_lut4")
         return {
             **Choice.of(self.design)._asdict(),
             "loss": self.loss if math.isfinite(self.loss) else None,
-            **{f"{name}_db": value for name, value in vars(self.loss_db).items()},
+            **{f"loss_{name}_db": value for name, value in vars(self.loss_db).items()},
             **{name: getattr(self, name) for name in figures},
             **self.saturation,
         }
@@ -66,14 +74,16 @@ def measure(subjects: Sequence[Subject], judge: Judge) -> list[Candidate]:
             shift = curve.loss_db.threshold
             profile, margin = np.array([math.inf if shift is None else max(shift, 0)]), 0.0
         figures = (float(profile.max()), curve.loss_db, margin, curve.saturation)
-        candidates.append(Candidate(subject.design, *figures, *area, area.lut4, _profile=profile))
+        memories = sum(map(is_memory, plan(subject.design).datapath.values))
+        cells = (area.lut4, area.ff, area.dsp, memories, area.lut4)
+        candidates.append(Candidate(subject.design, *figures, *cells, _profile=profile))
     return candidates
 
 
 def pareto_front(candidates: Iterable[Candidate]) -> list[Candidate]:
     """Those that no other beats in both area and loss, from the smallest up."""
     front: list[Candidate] = []
-    for candidate in sorted(candidates, key=lambda c: (c.lut4, c.loss)):
+    for candidate in sorted(candidates, key=lambda c: (c.area, c.loss)):
         if not front or candidate.loss < front[-1].loss:
             front.append(candidate)
     return front
@@ -133,7 +143,7 @@ class Search:
             best, overall = self._best(budget, detector), self._best(budget, None)
             if best is None or overall is None or best is centre:
                 return
-            hopeless = best.loss > budget or best.lut4 > _RIVAL * overall.lut4
+            hopeless = best.loss > budget or best.area > _RIVAL * overall.area
             if done and hopeless and overall.loss <= budget:
                 return
             centre = best
@@ -146,15 +156,19 @@ class Search:
     def _promising(self, centre: Candidate, budget: float) -> list[Choice]:
         start = Choice.of(centre.design)
         groups = self.space.steps(start)
-        self.visit([start._replace(**changes) for group in groups for changes in group])
+        self.visit([self.space.changed(start, changes) for group in groups for changes in group])
         if not math.isfinite(centre.loss):
             return []
-        choices, areas, profiles = [start], np.array([centre.lut4]), centre._profile[None]
+        choices, areas, profiles = [start], np.array([centre.area]), centre._profile[None]
         for group in groups:
-            found = zip(group, self.visit([start._replace(**c) for c in group]), strict=True)
+            found = zip(
+                group, self.visit([self.space.changed(start, c) for c in group]), strict=True
+            )
             steps = [({}, centre), *((c, to) for c, to in found if to and math.isfinite(to.loss))]
-            choices = [choice._replace(**changes) for changes, _ in steps for choice in choices]
-            areas = np.concatenate([areas + to.lut4 - centre.lut4 for _, to in steps])
+            choices = [
+                self.space.changed(choice, changes) for changes, _ in steps for choice in choices
+            ]
+            areas = np.concatenate([areas + to.area - centre.area for _, to in steps])
             profiles = np.concatenate([profiles + to._profile - centre._profile for _, to in steps])
         losses = profiles.max(axis=1)
         # The least area among those within each aim; where none is, the least loss.
@@ -175,4 +189,4 @@ def _rank(candidate: Candidate | None, budget: float) -> tuple[float, float, flo
     """Smaller is better: the least area within the budget, or else the least loss."""
     if candidate is None:
         return math.inf, math.inf, math.inf
-    return max(candidate.loss + candidate.margin_db, budget), candidate.lut4, candidate.loss
+    return max(candidate.loss + candidate.margin_db, budget), candidate.area, candidate.loss

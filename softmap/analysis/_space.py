@@ -32,6 +32,7 @@ class Choice(NamedTuple):
 Changes = dict[str, Any]
 
 UNLIMITED = INTEGERS["metric_bits"][1]
+_FORMATS = ("y", "llr", "prior")
 _ZERO_BOUNDS = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
 _METRIC_WHOLE_BITS = range(3, 8)  # beyond these, metric_bits hardly ever binds
 _COARSER, _FINER = 4, 3  # fraction bits by which the first designs differ from the user's
@@ -68,12 +69,20 @@ class Space:
     def contains(self, choice: Choice) -> bool:
         return all(value in self.allowed[name] for name, value in choice._asdict().items())
 
+    def changed(self, choice: Choice, changes: Changes) -> Choice:
+        """Metrics that saturate keep their range as they gain or lose fraction bits."""
+        if "metric_frac" in changes and choice.metric_bits != UNLIMITED:
+            bits = choice.metric_bits + changes["metric_frac"] - choice.metric_frac
+            if bits in self.allowed["metric_bits"]:
+                choice = choice._replace(metric_bits=bits)
+        return choice._replace(**changes)
+
     def ladder(self, detector: str) -> list[Choice]:
         """From coarse to fine, with all formats in step; and each with a wider range of LLRs."""
         usual = Choice.of(self._design.replace(detector=detector))
         rungs = []
         for step, wider in itertools.product(range(-_COARSER, _FINER + 1), (0, 1)):
-            changes = {"table_bits": usual.table_bits + step}
+            changes: Changes = {"table_bits": usual.table_bits + step}
             for name in ("y", "llr", "prior", "metric"):
                 frac = getattr(usual, f"{name}_frac")
                 moved = max(step, -frac)
@@ -86,10 +95,11 @@ class Space:
     def steps(self, choice: Choice) -> list[list[Changes]]:
         """Changes that lead to a neighbour, in groups that touch different settings."""
         groups = [list(_pair_steps(choice, f"{name}_bits", f"{name}_frac")) for name in _FORMATS]
-        groups.append(list(_pair_steps(choice, "table_bits", "metric_frac")))
-        groups[-1] += [{"table_bits": choice.table_bits - 2}, {"table_bits": 0}]
         widths = [*(choice.metric_frac + whole for whole in _METRIC_WHOLE_BITS), UNLIMITED]
         groups.append([{"metric_bits": bits} for bits in widths])
+        groups.append(list(_pair_steps(choice, "table_bits", "metric_frac")))
+        groups[-1] += [{"table_bits": bits} for bits in range(choice.table_bits - 1)][-2:]
+        groups[-1] += [{"table_bits": 0}]
         if choice.detector == "pl":
             groups.append([{"zero_bound": bound} for bound in self.allowed["zero_bound"]])
         # A list such as 4, 6, 8 has no neighbours one apart, so each step lands on the next value.
@@ -102,7 +112,7 @@ class Space:
             now = getattr(choice, name)
             onward = [v for v in self.allowed[name] if (v - now) * (value - now) > 0]
             if onward:
-                result[name] = min(onward, key=lambda v, value=value: abs(v - value))
+                result[name] = _closest(onward, value)
         return result
 
     def _nearest(self, choice: Choice, usual: Choice) -> Choice:
@@ -110,7 +120,7 @@ class Space:
         values = choice._asdict()
 
         def settle(name: str, value: Any) -> None:
-            values[name] = min(self.allowed[name], key=lambda allowed: abs(allowed - value))
+            values[name] = _closest(self.allowed[name], value)
 
         for name in _FORMATS:
             bits, frac = f"{name}_bits", f"{name}_frac"
@@ -125,7 +135,8 @@ class Space:
         return Choice(**values)
 
 
-_FORMATS = ("y", "llr", "prior")
+def _closest(values: list[Any], wanted: Any) -> Any:
+    return min(values, key=lambda value: abs(value - wanted))
 
 
 def _pair_steps(choice: Choice, first: str, second: str) -> Iterator[Changes]:

@@ -105,7 +105,7 @@ def _print_result(result: "Exploration", folder: Path) -> None:
         f"{result.modulation} at {result.snr_db:g} dB: {len(result.designs)} cores measured, "
         f"{len(front)} on the front. Formats are bits.fraction; the loss is the {result.criterion}."
     )
-    print("detector      y    LLR  prior  metric  table  loss (dB)    LUT4")
+    print("detector      y    LLR  prior  metric  table  loss (dB)    LUT4  DSP  RAM")
     rows = {round(n * (len(front) - 1) / (_SHOWN - 1)) for n in range(_SHOWN)}
     for n, candidate in enumerate(front):
         d = candidate.design
@@ -114,7 +114,9 @@ def _print_result(result: "Exploration", folder: Path) -> None:
             print(
                 f"{d.detector:9}{f'{d.y_bits}.{d.y_frac}':>6}{f'{d.llr_bits}.{d.llr_frac}':>7}"
                 f"{prior:>7}{f'{d.metric_bits}.{d.metric_frac}':>8}{d.table_bits:7}"
-                f"{candidate.loss:11.3f}{candidate.lut4:8}{'  <' * (d == chosen.design)}"
+                f"{candidate.loss:11.3f}{candidate.lut4:8}{candidate.dsp:5}{candidate.bram:5}"
+                + "  <"
+                * (d == chosen.design)
             )
     area = f"{chosen.lut4:,} LUT4 ({'synthesised' if chosen.synthesised else 'estimated'})"
     if result.best:

@@ -1,0 +1,99 @@
+import csv
+import itertools
+import json
+from dataclasses import replace
+from html.parser import HTMLParser
+
+import pytest
+
+from softmap import Design, Modulation
+from softmap.analysis import _explore, exit_chart, explore
+from softmap.analysis._exit import Judge
+from softmap.analysis._jobs import Runner
+from softmap.analysis._search import measure
+from softmap.analysis._subject import Subject
+from softmap.analysis._transfer import Trial
+
+QUICK = {"points": 5, "symbols": 2000}
+PINNED = {"detector": "app", "metric_bits": 32, "prior_bits": 6, "prior_frac": 2, "llr_frac": 3}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def empty_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SOFTMAP_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="module")
+def result():
+    named = Modulation.from_points([3, 1, -3, -1], name="<script>$x$")
+    return explore(Design(named, snr_db=5), max_loss_db=0.1, **QUICK)
+
+
+def test_the_search_comes_near_the_best_of_all_designs():
+    ranges = {"y_bits": (5, 6, 7), "y_frac": (3, 4), "llr_bits": (6, 7)}
+    ranges |= {"metric_frac": (2, 3, 4), "table_bits": (0, 3, 4, 5)}
+    design = Design("dsm4", **PINNED)
+    found = explore(design, max_loss_db=0.2, bounds=PINNED | ranges, **QUICK)
+    every = [dict(zip(ranges, v, strict=True)) for v in itertools.product(*ranges.values())]
+    judge = Judge(Trial(design.modulation, design.snr_db, **QUICK), Runner(), None, 1, 0.01)
+    measured = measure([Subject(design.replace(**c), "fixed") for c in every], judge)
+    least = min(c.area for c in measured if c.loss <= 0.2)
+    assert min(c.area for c in found.designs if c.loss <= 0.2) <= 1.02 * least
+    assert {c.design for c in found.designs} <= {c.design for c in measured}
+
+
+def test_the_winner_holds_with_other_random_numbers(result):
+    (curve,) = exit_chart(result.best.design, engine="fixed", points=11, seed=99).curves
+    assert 0.03 < curve.loss_db.worst <= 0.1
+    assert result.best.loss not in [c.loss for c in result.designs]
+
+
+def test_nothing_beats_the_front_and_it_beats_all_else(result):
+    for point in result.front:
+        assert not any(c.area < point.area and c.loss < point.loss for c in result.designs)
+    for c in result.designs:
+        assert any(point.area <= c.area and point.loss <= c.loss for point in result.front)
+
+
+def test_a_lucky_design_is_not_confirmed(result):
+    lucky = replace(result.front[0], loss=0.0)
+    trial = Trial(lucky.design.modulation, 5, **QUICK)
+    referee = Judge(trial, Runner(), None, 1, 0.01)
+    assert _explore._confirm([lucky], referee, 0, 0.1) is None
+    assert _explore._confirm([lucky, result.front[-1]], referee, 0, 0.1).area > lucky.area
+
+
+def test_files_agree_and_the_report_stands_alone(result, tmp_path):
+    folder = tmp_path / "für später"
+    result.write(folder)
+    assert Design.load(folder / "best.toml") == result.best.design
+    summary = json.loads((folder / "designs.json").read_text())
+    rows = list(csv.DictReader((folder / "designs.csv").read_text().splitlines()))
+    assert summary["format"] == 1
+    assert [int(row["lut4"]) for row in rows] == [d["lut4"] for d in summary["designs"]]
+    tags = []
+    parser = HTMLParser()
+    parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
+    parser.feed((folder / "report.html").read_text(encoding="utf-8"))
+    names = [tag for tag, _ in tags]
+    assert names.count("img") == 4 and "script" not in names
+    assert all(a.get("src", a.get("href", "data:")).startswith("data:") for _, a in tags)
+
+
+def test_with_a_code_the_budget_is_on_the_threshold():
+    bounds = PINNED | {"llr_bits": 7, "metric_frac": 3, "table_bits": 4}
+    found = explore(Design("qam16"), max_loss_db=0.2, bounds=bounds, code="conv:5,7", **QUICK)
+    assert found.best.loss == found.best.loss_db.threshold <= 0.2
+    assert found.front[0].loss > 0.2
+
+
+@pytest.mark.slow
+def test_synthesis_replaces_the_estimates_on_the_front():
+    from softmap.boards import synthesise
+
+    design = Design("qam16", priors=False)
+    found = explore(design, max_loss_db=0.1, bounds={"detector": "maxlog"}, synth=3, **QUICK)
+    assert all(c.synthesised for c in found.front)
+    assert found.best.lut4 == synthesise(found.best.design, route=False).lut4

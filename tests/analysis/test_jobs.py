@@ -1,0 +1,125 @@
+import functools
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import pytest
+
+from softmap import Design, SoftmapError
+from softmap.analysis import error_rates, exit_chart
+from softmap.analysis._jobs import Job, Runner, stop_if_cancelled
+
+
+@pytest.fixture(autouse=True)
+def results(tmp_path, monkeypatch):
+    monkeypatch.setenv("SOFTMAP_CACHE", str(tmp_path))
+    return tmp_path / "results"
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def stored(results):
+    return {path: path.stat().st_mtime_ns for path in results.glob("[0-9a-f]*.json")}
+
+
+def test_a_job_runs_once_unless_its_result_is_damaged_or_unwanted(results):
+    calls = []
+    jobs = [Job(f"{n % 3}", lambda n=n: calls.append(n) or n % 3) for n in range(6)]
+    assert Runner().run(jobs, "") == Runner().run(jobs, "") == [0, 1, 2, 0, 1, 2]
+    assert len(calls) == 3
+    next(results.iterdir()).write_text('{"format": 1, "res')
+    assert Runner().run(jobs, "") == [0, 1, 2, 0, 1, 2] and len(calls) == 4
+    Runner(fresh=True).run(jobs, "")
+    assert len(calls) == 7
+
+
+def test_a_result_of_a_newer_format_is_refused(results):
+    jobs = [Job("a", lambda: 1)]
+    Runner().run(jobs, "")
+    next(results.iterdir()).write_text('{"format": 2, "result": 1}')
+    with pytest.raises(SoftmapError, match="newer"):
+        Runner().run(jobs, "")
+
+
+def test_a_failure_stops_the_jobs_that_are_running():
+    started, ended = threading.Event(), []
+
+    def endless():
+        started.set()
+        try:
+            wait_for(stop_if_cancelled)
+        except BaseException as error:
+            ended.append(type(error).__name__)
+
+    def failing():
+        started.wait()
+        raise SoftmapError("no")
+
+    with pytest.raises(SoftmapError, match="no"):
+        Runner(workers=2).run([Job("a", endless), Job("b", failing)], "")
+    assert ended == ["CancelledError"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
+def test_a_run_resumes_after_a_signal(cli, results, name):
+    arguments = ["ber", "dsm8", "--code", "ircc", "--snr", "9:10:0.1", "--frames", "10"]
+    arguments += ["--iterations", "6", "--json"]
+    # A test runner in the background may have inherited an ignored SIGINT.
+    start = (
+        "import signal, softmap.cli as c; signal.signal(2, signal.default_int_handler); c.main()"
+    )
+    with subprocess.Popen([sys.executable, "-c", start, *arguments], stderr=subprocess.PIPE) as run:
+        wait_for(lambda: len(stored(results)) >= 3)
+        run.send_signal(getattr(signal, name))
+        assert b"Traceback" not in run.stderr.read()
+    assert run.returncode == (130 if name == "SIGINT" else -9)
+    kept = stored(results)
+    assert 3 <= len(kept) < 22
+    resumed = cli(*arguments).json
+    assert len(stored(results)) == 22 and kept.items() <= stored(results).items()
+    assert resumed == cli(*arguments, "--fresh").json
+
+
+def test_dask_gives_identical_results_with_a_worker_killed_midway(results):
+    distributed = pytest.importorskip("distributed")
+    design = Design("dsm8")
+    rates = functools.partial(
+        error_rates, design, code="ircc", snr_db=[9, 10, 11], frames=40, iterations=5, fresh=True
+    )
+    chart = functools.partial(exit_chart, design, engine="fixed", symbols=2000, fresh=True)
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        victim = next(iter(client.run(os.getpid).values()))
+        finished_at_kill = []
+
+        def kill():
+            wait_for(lambda: len(stored(results)) >= 2)
+            os.kill(victim, getattr(signal, "SIGKILL", signal.SIGTERM))
+            finished_at_kill.append(len(stored(results)))
+
+        killer = threading.Thread(target=kill)
+        killer.start()
+        remote = rates(scheduler=cluster.scheduler_address)
+        killer.join()
+        assert finished_at_kill[0] < len(stored(results)) == 24
+        remote_chart = chart(scheduler=cluster.scheduler_address)
+    assert remote == rates()
+    assert json.dumps(remote_chart.to_dict()) == json.dumps(chart().to_dict())
+
+
+def test_a_malformed_scheduler_address_is_bad_input(cli):
+    pytest.importorskip("distributed")
+    cli("ber", "qam4", "--snr", 3, "--scheduler", "nonsense://").assert_refused("Dask scheduler")
