@@ -131,7 +131,7 @@ def _complete_formats(modes: tuple[Modulation, ...], s: dict[str, Any]) -> None:
     pair("prior", s["llr_bits"], prior_whole)
 
     frac = s.setdefault("metric_frac", max(s["llr_frac"], s["prior_frac"]))
-    s.setdefault("table_bits", frac + (2 if frac <= 4 else 3))
+    s.setdefault("table_bits", frac + (2 if frac <= 3 else 1 if frac == 4 else 2))
     # Wide enough never to bind: each core narrows its metrics to what its outputs can show.
     s.setdefault("metric_bits", INTEGERS["metric_bits"][1])
 

@@ -49,10 +49,8 @@ class Cells:
 
     def correction(self, difference: Value) -> Value:
         """ln(1 + e^-|difference|)."""
-        table, dropped = _tables.correction(self.frac, self.design.table_bits)
-        if not self.design.table_bits:
-            return self.graph.lift(0)
-        return (difference >> dropped).lookup(table)
+        table, dropped, bits = _tables.correction(self.frac, self.design.table_bits)
+        return difference.size(dropped, bits).lookup(table)
 
     def max_star(self, a: Value, b: Value) -> Value:
         """ln(e^a + e^b)."""
@@ -72,9 +70,13 @@ class Cells:
 
     def position(self, y: Fixed, spacing: float, levels: int) -> Fixed:
         """y in half spacings, in which the levels of a uniform axis are whole numbers."""
-        slope = max(self.sharpest * spacing**2, 4)
-        frac = min(math.ceil(math.log2(slope)) + self.frac, DSP_BITS - 2 - levels.bit_length())
-        return y.scaled(2 / spacing, 2.0**-frac / (spacing * levels)).at_most(frac)
+        scaled = y.scaled(2 / spacing, self._tolerance(spacing, levels))
+        frac = math.ceil(math.log2(max(self.sharpest * spacing**2, 4))) + self.frac
+        return scaled.at_most(min(frac, DSP_BITS - 2 - levels.bit_length()))
+
+    def _tolerance(self, spacing: float, levels: int) -> float:
+        """The error in 2 / spacing that moves the outermost step by half a unit."""
+        return 2.0**-self.frac / (max(self.sharpest * spacing**2, 4) * spacing * levels)
 
     def steps(self, beat: Beat, spacing: float, levels: int) -> list[Value]:
         """ln p(y | level k + 1) - ln p(y | level k) along a uniform axis, in falling order.
@@ -83,7 +85,11 @@ class Cells:
         spacings. That is linear in y, so one product serves all levels and nothing is squared.
         """
         gain = self.gain(beat.inv_n0, spacing**2)
-        product = gain.times(self.position(beat.y[0], spacing, levels)).at(self.frac)
+        if self.design.detector == "pl":  # it needs the position anyway
+            product = gain.times(self.position(beat.y[0], spacing, levels)).at(self.frac)
+        else:  # scaling the gain instead serves both axes, and leaves the shorter operand
+            slope = gain.scaled(2 / spacing, self._tolerance(spacing, levels))
+            product = self._fit_dsp(slope, 2 * spacing).times(beat.y[0]).at(self.frac)
 
         def step(midpoint: int) -> Value:
             offset = Fixed(multiply(gain.value, abs(midpoint)), gain.frac).at(self.frac)
@@ -93,11 +99,20 @@ class Cells:
 
     def gain(self, inv_n0: Fixed, factor: float) -> Fixed:
         """factor / N0, to the precision of an output, and narrow enough for one DSP block."""
-        precision = self.design.llr_bits + 1
-        gain = inv_n0.scaled(factor, factor * 2.0**-precision)
-        largest = inv_n0.value.hi / 2**inv_n0.frac * factor * (1 + 2.0**-precision)
-        frac = DSP_BITS - 2 - math.floor(math.log2(largest))
-        return Fixed(gain.value >> gain.frac - frac, frac) if gain.frac > frac else gain
+        return self._fit_dsp(
+            inv_n0.scaled(factor, factor * 2.0 ** -(self.design.llr_bits + 1)), factor
+        )
+
+    def _fit_dsp(self, scaled: Fixed, factor: float) -> Fixed:
+        """About factor / N0, without the low bits that a DSP block has no room for."""
+        design = self.design
+        top = (
+            self.sharpest
+            if design.fixed_noise
+            else 2.0 ** (design.inv_n0_bits - design.inv_n0_frac)
+        )
+        frac = DSP_BITS - 2 - math.floor(math.log2(top * factor * (1 - 1e-9)))
+        return Fixed(scaled.value >> scaled.frac - frac, frac) if scaled.frac > frac else scaled
 
     def llrs(self, values: Sequence[Value]) -> list[Fixed]:
         return [Fixed(value, self.frac) for value in values]

@@ -24,6 +24,7 @@ from ._program import (
     SELECT_EQUAL,
     SHL,
     SHR,
+    SIZE,
     SUB,
 )
 
@@ -58,6 +59,11 @@ def _execute(steps: _Array, tables: _Array, r: _Array) -> None:
         elif op == CLAMP:
             for i in range(size):
                 r[d + i] = min(max(r[a + i], p), q)
+        elif op == SIZE:
+            for i in range(size):
+                x = r[a + i]
+                inexact = (x < 0) | (x & (1 << shift) - 1 != 0)
+                r[d + i] = min(word(word(~x if x < 0 else x) >> shift << 1 | inexact), q)
         elif op == MUL:
             for i in range(size):
                 r[d + i] = r[a + i] * r[b + i]

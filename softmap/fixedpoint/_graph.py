@@ -22,6 +22,8 @@ folding widens ranges, and must not alter the outputs.
     reaches   a             1 if a >= detail, else 0
     round     a             a / 2^detail to the nearest, ties away from zero
     clamp     a             a limited to detail = (lo, hi)
+    size      a             with detail = (j, n), a code for c = min(ceil(|a| / 2^j), 2^n) that needs
+                            no carry chain: 2c - 1, or 2c if a is 2^j c exactly and c < 2^n
     choose    i, v0, v1...  v[i]
     lookup    a             the entry of the table `detail` for a; 0 outside the table
     spread    v0, v1...     folded: each in turn, for `detail` clocks
@@ -159,6 +161,12 @@ class Value:
         if lo <= self.lo and self.hi <= hi:
             return self
         return self._unary("clamp", (lo, hi), *(min(max(x, lo), hi) for x in (self.lo, self.hi)))
+
+    def size(self, dropped: int, bits: int) -> "Value":
+        if self.op == "const":
+            return self.graph.lift(max(2 * min(-(-abs(self.lo) >> dropped), 1 << bits) - 1, 0))
+        top = min(2 * (max(~self.lo, self.hi) >> dropped) + 1, (2 << bits) - 1)
+        return self._unary("size", (dropped, bits), 0, top)
 
     def saturate(self, limit: int) -> "Value":
         return self.clamp(-limit, limit)

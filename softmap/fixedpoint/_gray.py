@@ -42,11 +42,14 @@ def with_priors(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
     bits, spacing = _bits_by_level(component), uniform_spacing(component) or 0.0
     needed = cells.llr_reach + (component.bits - 1) * cells.prior_reach
     needed += cells.nats(_APP_MARGIN) if cells.design.detector == "app" else 0
-    limit = cells.metric_limit((1 << needed.bit_length()) - 1)
+    limit = cells.metric_limit(needed)
     rises = []
     for k, step in enumerate(cells.steps(beat, spacing, len(bits))):
         changed = int(np.argmax(bits[k] ^ bits[k + 1]))
-        step, prior = step.saturate(limit), beat.priors[changed]
+        step, prior = (
+            step.saturate(limit) if limit < needed else _at_least_as_far(step, limit),
+            beat.priors[changed],
+        )
         rises.append(step + prior if bits[k, changed] else step - prior)
     middle = len(bits) // 2
     scores = {middle: cells.graph.lift(0)}
@@ -107,6 +110,18 @@ def maxlog_without_priors(cells: Cells, component: Component, beat: Beat) -> lis
         for (bit, zero_outside), f, side in zip(order, sums[::-1], outside, strict=True)
     }
     return each(cells.graph, llr, [lanes[bit] for bit in sorted(lanes)], SMALL_CELL // 2)
+
+
+def _at_least_as_far(step: Value, needed: int) -> Value:
+    """Saturate the top bits alone: beyond `needed`, a step's exact size changes no output."""
+    bits = needed.bit_length()
+    kept = ((1 << bits) - needed).bit_length() - 1
+    top = 1 << bits - kept
+    return (
+        (step >> kept).clamp(-top, top - 1).join(step.low(kept), kept)
+        if kept
+        else step.saturate(needed)
+    )
 
 
 def _bits_by_level(component: Component) -> np.ndarray:

@@ -10,6 +10,7 @@ from ._arithmetic import (
     both,
     count_leading,
     either,
+    magnitude,
     maximum,
     minimum,
     multiply,
@@ -61,7 +62,7 @@ def _from_priors(cells: Cells, beat: Beat, position: Fixed, steps: list[Value]) 
     # The nearest interferer, and how far y lies from it towards the next single-term point.
     shifted = position.value + (layers << frac)
     nearest, offset = shifted >> frac + 1, shifted.low(frac + 1) - (1 << frac)
-    share = offset.negative().select(-offset, offset).within(0, 1 << frac)
+    share = Fixed(magnitude(offset), frac).at_most(cells.frac + 1)
     past = [nearest.reaches(k + 1) for k in range(layers - 1)]
     graph.probe("segment", (shifted >> frac).clamp(0, 2 * layers - 1), range(2 * layers))
 
@@ -80,7 +81,7 @@ def _from_priors(cells: Cells, beat: Beat, position: Fixed, steps: list[Value]) 
         zero = graph.lift(0)
         double = soft_clamp(zero, distance(cells, left, zero), distance(cells, right, zero))
         single = offset.negative().select(left, right)
-        level = double + multiply(single - double, share).round(frac)
+        level = double + multiply(single - double, share.value).round(share.frac)
         level = level.within(min(double.lo, single.lo), max(double.hi, single.hi))
         return minimum(maximum(level, hi.choose(steps)), lo.choose(steps))
 

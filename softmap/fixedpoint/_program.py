@@ -11,7 +11,7 @@ from .._errors import SoftmapError
 from ._graph import Table, Value, needed_for
 
 ADD, SUB, MUL, INVERT, SHL, SHR, LOW, JOIN, BELOW, REACHES = range(10)
-ROUND, CLAMP, SELECT_BELOW, SELECT_EQUAL, LOOKUP = range(10, 15)
+ROUND, CLAMP, SIZE, SELECT_BELOW, SELECT_EQUAL, LOOKUP = range(10, 16)
 _PLAIN = {"add": ADD, "sub": SUB, "mul": MUL, "invert": INVERT, "shl": SHL, "shr": SHR, "low": LOW}
 _PLAIN |= {"join": JOIN, "negative": BELOW, "reaches": REACHES, "round": ROUND}
 
@@ -76,6 +76,8 @@ def _steps(value: Value, tables: dict[Table, int]) -> list[_Step]:
         return [(_PLAIN[value.op], value, args, (value.detail or 0,))]
     if value.op == "clamp":
         return [(CLAMP, value, args, value.detail)]
+    if value.op == "size":
+        return [(SIZE, value, args, (value.detail[0], (2 << value.detail[1]) - 1))]
     if value.op == "lookup":
         table = value.detail
         place = tables.setdefault(table, sum(len(t.values) + 2 for t in tables))

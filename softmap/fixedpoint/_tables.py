@@ -19,19 +19,26 @@ def rounded_table(name: str, values: ArrayLike, *, frac: int, first: int, meanin
 
 
 @functools.cache
-def correction(frac: int, address_bits: int) -> tuple[Table, int]:
-    """ln(1 + e^-|d|), and the low bits of d that its address leaves out.
+def correction(frac: int, address_bits: int) -> tuple[Table, int, int]:
+    """ln(1 + e^-|d|) by the code `d.size(dropped, bits)`; and those two numbers.
 
-    The table reaches as far as the term rounds to more than zero. It is addressed by the signed
-    difference, which saves taking the magnitude, so it has twice 2^address_bits entries.
+    The table reaches as far as the term rounds to more than zero, in at most 2^address_bits
+    steps. Each holds the mean over the differences that it stands for.
     """
     reach = math.ceil(math.log2(-math.log(math.expm1(2.0 ** -(frac + 1))) * 2**frac + 1))
-    dropped = max(reach - address_bits, 0)
-    differences = np.arange(-(1 << reach), 1 << reach) / 2**frac
-    terms = np.logaddexp(0, -abs(differences)).reshape(-1, 1 << dropped).mean(axis=1)
-    meaning = f"ln(1 + exp(-|d|)) at address floor(d * 2^{frac - dropped}); 0 outside the table"
-    first = -len(terms) // 2
-    return rounded_table("max_star", terms, frac=frac, first=first, meaning=meaning), dropped
+    bits = min(address_bits, reach)
+    terms = np.logaddexp(0, -np.arange(1, (1 << reach) + 1) / 2**frac)
+    steps = terms.reshape(1 << bits, -1).mean(axis=1)
+    steps[-1] = 0  # it stands for all larger differences too
+    meaning = (
+        f"ln(1 + exp(-|d|)) at addresses 2c - 1 and 2c, for c = ceil(|d| * 2^{frac - reach + bits})"
+    )
+    values = [math.log(2), *steps.repeat(2)[:-1]]
+    return (
+        rounded_table("max_star", values, frac=frac, first=0, meaning=meaning),
+        reach - bits,
+        bits,
+    )
 
 
 def kept_interferers(layers: int, zero_bound: float) -> int:

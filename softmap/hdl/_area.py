@@ -7,9 +7,10 @@ from ..design import Design
 from ..fixedpoint._graph import Value
 from ._operators import carry_bits, table_contents
 from ._plan import plan
-from ._schedule import is_free, is_memory
+from ._schedule import address_bits, is_free, is_memory
 from ._stream import fifo_depth
 
+_BLOCK_RAM_BITS = 18 * 1024
 # LUT4s for each unit of `features`; benchmarks/area_fit.py fits them to synthesis results.
 COSTS = {
     "carry bits": 1.0,
@@ -24,11 +25,12 @@ COSTS = {
 
 
 class Area(NamedTuple):
-    """LUT4s as nextpnr counts them, carry chains included; flip-flops; 18 x 18 multipliers."""
+    """LUT4s as nextpnr counts them, carry chains included; flip-flops; multipliers; RAM blocks."""
 
     lut4: int
     ff: int
     dsp: int
+    bram: int
 
 
 def estimate_area(design: Design) -> Area:
@@ -36,7 +38,9 @@ def estimate_area(design: Design) -> Area:
     planned = plan(design)
     luts = sum(COSTS[kind] * amount for kind, amount in features(design).items())
     multipliers = sum(value.op == "mul" for value in planned.datapath.values)
-    return Area(round(luts), planned.register_bits, multipliers)
+    tables = [value for value in planned.datapath.values if is_memory(value)]
+    blocks = sum(-(-(value.width << address_bits(value)) // _BLOCK_RAM_BITS) for value in tables)
+    return Area(round(luts), planned.register_bits, multipliers, blocks)
 
 
 def features(design: Design) -> Counter[str]:
@@ -51,7 +55,7 @@ def features(design: Design) -> Counter[str]:
         if value.op in ("add", "sub", "round"):
             found.update({"carry bits": carry_bits(value), "carry chains": 1})
             found["gate inputs"] += value.detail if value.op == "round" else 0
-        elif value.op in ("clamp", "reaches"):
+        elif value.op in ("clamp", "reaches", "size"):
             found["gate inputs"] += first.width
             found["select bits"] += value.width
         elif value.op == "lookup":

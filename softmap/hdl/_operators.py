@@ -119,6 +119,15 @@ def _round(value: Value, a: Wire) -> Wire:
     return bits[drop:] + up
 
 
+def _size(value: Value, a: Wire) -> Wire:
+    (dropped, bits), arg = value.detail, value.args[0]
+    sign, limit = a[-1] if arg.lo < 0 else Const(0, 1), 1 << dropped + bits
+    low = _bits(a, dropped + bits)
+    code = Cat(Cat(low[:dropped], sign).any(), low[dropped:] ^ sign.replicate(bits))
+    inside = _at_least(arg, a, -limit) & ~_at_least(arg, a, limit)
+    return Mux(inside, code, (2 << bits) - 1)
+
+
 def _choose(value: Value, index: Wire, *options: Wire) -> Wire:
     level = [_bits(option, value.width) for option in options]
     for bit in range(len(index)):
@@ -153,6 +162,7 @@ _OPERATORS: dict[str, Any] = {
     "reaches": lambda v, a: _at_least(v.args[0], a, v.detail),
     "round": _round,
     "clamp": _clamp,
+    "size": _size,
     "choose": _choose,
     "lookup": _lookup,
 }

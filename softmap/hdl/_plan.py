@@ -9,7 +9,7 @@ from ..fixedpoint._graph import Value
 from ._schedule import Schedule, schedule
 
 # Up to about here, one clock enable reaches all registers in less than an adder's delay.
-_MAX_STALLED_BITS = 2500
+_MAX_STALLED_BITS = 5000
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 from ..fixedpoint._graph import WIRING, Value, needed_for
 
-_LOGIC_ADDRESS_BITS = 7  # a larger table is a memory with a registered output
+_MEMORY_BITS = 2048  # a table of this size or more is a memory with a registered output
 
 
 def is_memory(value: Value) -> bool:
-    return value.op == "lookup" and address_bits(value) > _LOGIC_ADDRESS_BITS
+    return value.op == "lookup" and value.width << address_bits(value) >= _MEMORY_BITS
 
 
 def address_bits(value: Value) -> int:
@@ -55,7 +55,9 @@ def delay(value: Value) -> float:
         return 2
     if value.op in ("choose", "spread") and len(value.args) <= 2 + (value.op == "choose"):
         return 0.5 if value.width > 1 else 1 / 3
-    if value.op in ("lookup", "reaches") and value.args[0].width <= 4:
+    if value.op in ("lookup", "reaches") and value.args[0].width <= 6:
+        return 0.5
+    if value.op in ("add", "sub") and value.width <= 5:
         return 0.5
     return 1
 

@@ -10,6 +10,7 @@ from ._pipeline import Pipeline
 
 _CREDIT_LOOP = 4  # clocks beyond the pipeline's latency until a beat's credit is back
 _RAM_DEPTH = 16  # of one block of LUT RAM
+_RAM_WIDTH = 16  # of an iCE40's block RAM
 
 
 class Stream(wiring.Component):
@@ -58,9 +59,6 @@ class CreditStream(Stream):
         m, pipeline = Module(), self._pipeline
         depth = fifo_depth(pipeline.latency, pipeline.fold)
         m.submodules.pipeline = pipeline
-        m.submodules.fifo = fifo = memory.Memory(shape=len(pipeline.o), depth=depth, init=[])
-        write = fifo.write_port()
-        read = fifo.read_port()
         head = Signal(range(depth))
         tail = Signal(range(depth))
         # One less than the beats that may still enter, so that the sign is the ready flag. One
@@ -71,19 +69,32 @@ class CreditStream(Stream):
             pipeline.i.eq(self.i.payload),
             pipeline.i_valid.eq(self.i.valid & ~credit[-1]),
             self.i.ready.eq(pipeline.i_ready & ~credit[-1]),
-            write.addr.eq(head),
-            write.data.eq(pipeline.o),
-            write.en.eq(pipeline.o_valid),
-            read.addr.eq(tail),
-            read.en.eq((head != tail) & (self.o.ready | ~self.o.valid)),
-            self.o.payload.eq(read.data),
         ]
+        pop = Signal()
+        m.d.comb += pop.eq((head != tail) & (self.o.ready | ~self.o.valid))
+        # Narrow memories go into LUT RAM where there is some, which is faster than block RAM.
+        self.columns = []
+        for start in range(0, len(pipeline.o), _RAM_WIDTH):
+            bits = slice(start, min(start + _RAM_WIDTH, len(pipeline.o)))
+            column = memory.Memory(shape=bits.stop - start, depth=depth, init=[])
+            m.submodules[f"fifo{len(self.columns)}"] = column
+            self.columns.append(column)
+            write = column.write_port()
+            read = column.read_port()
+            m.d.comb += [
+                write.addr.eq(head),
+                write.data.eq(pipeline.o[bits]),
+                write.en.eq(pipeline.o_valid),
+                read.addr.eq(tail),
+                read.en.eq(pop),
+                self.o.payload[bits].eq(read.data),
+            ]
         taken = self.i.valid & self.i.ready
         m.d.sync += [
-            head.eq(Mux(write.en, _next(head, depth), head)),
-            tail.eq(Mux(read.en, _next(tail, depth), tail)),
-            self.o.valid.eq(read.en | self.o.valid & ~self.o.ready),
-            returned.eq(read.en),
+            head.eq(Mux(pipeline.o_valid, _next(head, depth), head)),
+            tail.eq(Mux(pop, _next(tail, depth), tail)),
+            self.o.valid.eq(pop | self.o.valid & ~self.o.ready),
+            returned.eq(pop),
             credit.eq(
                 Mux(
                     taken == returned,
