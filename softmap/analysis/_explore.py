@@ -103,7 +103,7 @@ def explore(
     outer = parse_code(code, info_bits, decoder=decoder) if isinstance(code, str) else code
     runner = subject.runner(scheduler, fresh)
     if synth:
-        from ..boards._toolchain import find_tool
+        from .._toolchain import find_tool
 
         for tool in ("yosys", "nextpnr-ecp5"):
             find_tool(tool)  # a missing one is named before the search, not after it

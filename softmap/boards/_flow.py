@@ -18,7 +18,7 @@ from ..hdl._verilog import verilog
 from ._catalogue import BoardInfo, new_platform
 from ._families import FAMILIES, GOWIN_LUTS
 from ._reports import COUNT_CELLS, Report, run_nextpnr
-from ._toolchain import run_tool, tool_versions
+from .._toolchain import run_tool, tool_versions
 from ._top import Link, Top
 
 _TOOLCHAINS = {"IceStorm": "ice40", "Trellis": "ecp5", "Apicula": "gowin"}

@@ -14,9 +14,9 @@ from typing import IO
 
 import platformdirs
 
-from .._errors import SoftmapError, install_hint
-from .._progress import note
-from .._storage import cached_folder, digest
+from ._errors import SoftmapError, install_hint
+from ._progress import note
+from ._storage import cached_folder, digest
 
 # Program: the distribution that holds it, and the extra of softmap that installs that.
 TOOLS = {
