@@ -159,10 +159,10 @@ def exit_curve() -> Iterator[Row]:
 
 def ber_frame() -> Iterator[Row]:
     options = ("ber", "dsm8", "--code", "ircc", "--snr", 9.5, "--frames", 1, "--info-bits", 100_000)
-    options_now = (*options, "--fresh", "--no-early-stop", "--json", "--iterations")
-    command(*options_now, 2)
+    frame = partial(command, *options, "--fresh", "--no-early-stop", "--json", "--iterations")
+    frame(2)
     start = time.perf_counter()
-    (point,) = json.loads(command(*options_now, 500))["points"]
+    (point,) = json.loads(frame(500))["points"]
     taken = time.perf_counter() - start
     detail = f"the whole command; {point['iterations']:g} iterations, BER {point['ber']:.1e}"
     yield under("BER frame, 100,000 bits, 500 iterations", taken, "s", 25, detail)
@@ -248,7 +248,8 @@ def machine() -> str:
     cpuinfo = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
     processor = found[1] if found else platform.processor() or platform.machine()
-    return f"{processor}, {thread_count()} cores, {platform.system()}, Python {platform.python_version()}"
+    system = f"{platform.system()}, Python {platform.python_version()}"
+    return f"{processor}, {thread_count()} cores, {system}"
 
 
 def main() -> None:

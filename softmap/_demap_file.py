@@ -50,6 +50,8 @@ def demap_file(
     output = Path(output)
     kind = output_kind(output, output_format)
     steps = _steps_a_nat(design, kind, llr_scale)
+    if np.ndim(snr_db) or np.ndim(scale):
+        raise SoftmapError("snr_db and scale must be one number each; noise takes a file of many")
     if scale != "auto":
         _check_positive("the scale", scale)
     chosen = 0 if mode is None or isinstance(mode, str | os.PathLike) else mode

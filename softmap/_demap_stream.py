@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._demapper import Demapper
-from ._errors import SoftmapError
 from ._progress import note
 from .files._capture import Capture
 from .golden._channel import noise_power
@@ -43,10 +42,6 @@ class Stream:
             snr_db = estimate_snr_db(seen, with_scale=scale == "auto")
             note(f"Estimated Es/N0: {snr_db:.2f} dB.")
         if snr_db is not None:
-            if np.ndim(snr_db):
-                raise SoftmapError(
-                    "snr_db must be one number; give a file of noise for each symbol"
-                )
             self.n0 = noise_power(snr_db)
         if scale == "auto":
             self.scale = estimate_scale(seen, self.n0)

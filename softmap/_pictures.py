@@ -12,7 +12,9 @@ from .design import Design
 from .golden._geometry import alphabet, labels_of_points
 from .golden._modulation import Modulation
 
-_MAX_LABELLED, _MAX_BINARY, _MAX_CURVES = 256, 32, 8
+# The most points with labels in binary, in a small picture, and with labels at all.
+_MAX_BINARY, _MAX_SMALL, _MAX_LABELLED = 32, 64, 256
+_MAX_CURVES = 8
 _CUT_Q = 0.3  # off the axis, on which symmetry makes some LLRs vanish
 _PRIORS = (-1.0, 5.0, 4.0, -5.0, 2.0, 3.0, 3.0, -1.0)  # for bits 1 to 7, those of Damrath et al.
 
@@ -23,7 +25,8 @@ def draw(design: Design, modulation: Modulation, path: str | os.PathLike[str]) -
     cases = [np.zeros(modulation.bits)]
     if design.priors and modulation.bits > 1:
         cases.append(np.resize(_PRIORS, modulation.bits))
-    picture, (first, *panels) = figure(1 + len(cases), width=4.4)
+    size = 1.7 if _MAX_SMALL < len(alphabet(modulation)[0]) <= _MAX_LABELLED else 1.0
+    picture, (first, *panels) = figure(1 + len(cases), width=4.4 * size, height=4.0 * size)
     picture.suptitle(f"{literal(modulation.name[:60])} at Es/N0 = {design.snr_db:g} dB")
     _constellation(first, modulation)
     for axes, priors in zip(panels, cases, strict=True):
@@ -52,17 +55,16 @@ def _constellation(axes: Any, modulation: Modulation) -> None:
     if labels is None or (len(points) > _MAX_BINARY and len(points) < 1 << modulation.bits):
         return
     spelling = f"0{modulation.bits}b" if len(points) <= _MAX_BINARY else "d"
+    fits = spelling == "d" or modulation.bits <= 6
     for x, height, own in zip(points.real, heights, labels, strict=True):
-        text = "\n".join(format(label, spelling) for label in own)
+        text = "\n".join(format(label, spelling) for label in own[:2])
         axes.annotate(
-            text
-            if len(own) <= 2 and modulation.bits <= 6 + 2 * (spelling == "d")
-            else f"×{len(own)}",
+            text if fits and len(own) <= 2 else f"×{len(own)}",
             (x, height),
-            xytext=(0, 4 if len(points) <= 64 else 2),
+            xytext=(0, 4),
             textcoords="offset points",
             ha="center",
-            fontsize=8 if len(points) <= 16 else 6.5 if len(points) <= 64 else 4.5,
+            fontsize=8 if len(points) <= 16 else 6.5,
         )
 
 

@@ -2,6 +2,8 @@
 
 A kernel runs on probabilities first, which needs one exp an input and one log an output. It
 returns the symbols for which a sum came too near underflow, and those run again on logarithms.
+
+Numba's cache watches only a kernel's own file: after editing a helper, delete `__pycache__`.
 """
 
 from collections.abc import Callable
