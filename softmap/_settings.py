@@ -79,7 +79,7 @@ def complete(modes: tuple[Modulation, ...], given: dict[str, Any]) -> dict[str, 
     default("zero_bound", 1e-4)
     default("fold", 1)
     default("stage_depth", 1)
-    default("multipliers", "dsp")
+    default("multipliers", "logic" if _has_few_products(modes, s) else "dsp")
     default("user_bits", 0)
     if s["fixed_noise"] and "snr_db" not in s:
         raise SoftmapError("a design with fixed noise needs its SNR: give --snr (snr_db)")
@@ -90,6 +90,12 @@ def complete(modes: tuple[Modulation, ...], given: dict[str, Any]) -> dict[str, 
     default("name", re.sub(r"[^A-Za-z0-9]+", "_", f"softmap_{stem[:40]}_{what}").lower())
     _check_together(modes, s)
     return {key: s[key] for key in NAMES}
+
+
+def _has_few_products(modes: tuple[Modulation, ...], s: dict[str, Any]) -> bool:
+    """Whether a core is so large beside its multipliers that they should not set its clock."""
+    is_tree = s["block"] == "demapper" and s["priors"] and s["detector"] != "gaussian"
+    return is_tree and len(modes) == 1 and modes[0]._components[0].axis != "iq"
 
 
 def usual_snr_db(modulation: Modulation) -> float:

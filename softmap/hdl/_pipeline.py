@@ -24,7 +24,6 @@ class Pipeline(wiring.Component):
     def __init__(
         self, inputs: Sequence[Value], results: Sequence[Value], plan: Schedule, fold: int
     ) -> None:
-        self._inputs, self._results, self._plan = inputs, results, plan
         self.fold, self.latency = fold, plan.latency
         super().__init__(
             {
@@ -36,27 +35,29 @@ class Pipeline(wiring.Component):
             }
         )
 
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        phase = Signal(self.fold, init=1) if self.fold > 1 else Const(1, 1)
-        if self.fold > 1:
-            m.d.sync += phase.eq(phase.rotate_left(1))
-        valid = Signal(self.latency)
-        m.d.sync += valid.eq(Cat(self.i_valid & self.i_ready, valid))
-        wires = _Wires(m, self._plan, phase)
+        # Described here, so that the formal proof can refer to what is inside.
+        self._module = m = Module()
+        self.phase = Signal(fold, init=1) if fold > 1 else Const(1, 1)
+        if fold > 1:
+            m.d.sync += self.phase.eq(self.phase.rotate_left(1))
+        self.valid = Signal(self.latency)
+        m.d.sync += self.valid.eq(Cat(self.i_valid & self.i_ready, self.valid))
+        self.wires = _Wires(m, plan, self.phase)
         offset = 0
-        for value in self._inputs:
-            wires.define(value, self.i[offset : offset + value.width])
+        for value in inputs:
+            self.wires.define(value, self.i[offset : offset + value.width])
             offset += value.width
-        for value in needed_for(self._results):
+        for value in needed_for(results):
             if value.op != "input" and not is_free(value):
-                wires.compute(value)
+                self.wires.compute(value)
         m.d.comb += [
-            self.i_ready.eq(phase[0]),
-            self.o.eq(Cat(wires.at(value, self.latency) for value in self._results)),
-            self.o_valid.eq(valid[-1]),
+            self.i_ready.eq(self.phase[0]),
+            self.o.eq(Cat(self.wires.at(value, self.latency) for value in results)),
+            self.o_valid.eq(self.valid[-1]),
         ]
-        return m
+
+    def elaborate(self, platform: Any) -> Module:
+        return self._module
 
 
 class _Wires:
@@ -83,9 +84,10 @@ class _Wires:
             self.define(value, operate(value, [self.at(arg, clock) for arg in value.args]))
 
     def at(self, value: Value, clock: int) -> Wire:
-        key = (value, clock % self.fold if value.op == "const" or is_sequence(value) else clock)
-        if value.op == "const":
-            key = (value, 0)
+        key = (
+            value,
+            0 if value.op == "const" else clock % self.fold if is_sequence(value) else clock,
+        )
         if key not in self.made:
             self.made[key] = self._derive(value, clock)
         return self.made[key]

@@ -19,11 +19,9 @@ class Stream(wiring.Component):
     EXTRA_LATENCY: int
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline = pipeline
-        widths = len(pipeline.i), len(pipeline.o)
-        super().__init__(
-            {"i": In(stream.Signature(widths[0])), "o": Out(stream.Signature(widths[1]))}
-        )
+        self.pipeline = pipeline
+        i, o = stream.Signature(len(pipeline.i)), stream.Signature(len(pipeline.o))
+        super().__init__({"i": In(i), "o": Out(o)})
 
 
 class StallingStream(Stream):
@@ -34,19 +32,22 @@ class StallingStream(Stream):
 
     EXTRA_LATENCY = 0
 
+    def __init__(self, pipeline: Pipeline) -> None:
+        super().__init__(pipeline)
+        self.running = Signal(init=1)
+        self.spare = Signal(len(pipeline.o), reset_less=True)
+
     def elaborate(self, platform: Any) -> Module:
-        m, pipeline = Module(), self._pipeline
-        running = Signal(init=1)
-        spare = Signal(len(pipeline.o), reset_less=True)
+        m, pipeline, running = Module(), self.pipeline, self.running
         m.submodules.pipeline = EnableInserter(running)(pipeline)
         m.d.comb += [
             pipeline.i.eq(self.i.payload),
             pipeline.i_valid.eq(self.i.valid),
             self.i.ready.eq(pipeline.i_ready & running),
-            self.o.payload.eq(Mux(running, pipeline.o, spare)),
+            self.o.payload.eq(Mux(running, pipeline.o, self.spare)),
             self.o.valid.eq(pipeline.o_valid | ~running),
         ]
-        m.d.sync += [running.eq(self.o.ready | ~self.o.valid), spare.eq(self.o.payload)]
+        m.d.sync += [running.eq(self.o.ready | ~self.o.valid), self.spare.eq(self.o.payload)]
         return m
 
 
@@ -55,32 +56,36 @@ class CreditStream(Stream):
 
     EXTRA_LATENCY = 2
 
-    def elaborate(self, platform: Any) -> Module:
-        m, pipeline = Module(), self._pipeline
-        depth = fifo_depth(pipeline.latency, pipeline.fold)
-        m.submodules.pipeline = pipeline
-        head = Signal(range(depth))
-        tail = Signal(range(depth))
+    def __init__(self, pipeline: Pipeline) -> None:
+        super().__init__(pipeline)
+        self.depth = depth = fifo_depth(pipeline.latency, pipeline.fold)
+        # Narrow memories go into LUT RAM where there is some, which is faster than block RAM.
+        self.columns = [
+            memory.Memory(shape=min(_RAM_WIDTH, len(pipeline.o) - start), depth=depth, init=[])
+            for start in range(0, len(pipeline.o), _RAM_WIDTH)
+        ]
+        self.head = Signal(range(depth))
+        self.tail = Signal(range(depth))
         # One less than the beats that may still enter, so that the sign is the ready flag. One
         # word stays empty, for head == tail to mean an empty FIFO.
-        credit = Signal(signed(depth.bit_length() + 1), init=depth - 2)
-        returned = Signal()
+        self.credit = Signal(signed(depth.bit_length() + 1), init=depth - 2)
+        self.returned = Signal()
+
+    def elaborate(self, platform: Any) -> Module:
+        m, pipeline, head, tail, credit = Module(), self.pipeline, self.head, self.tail, self.credit
+        m.submodules.pipeline = pipeline
+        pop = Signal()
         m.d.comb += [
             pipeline.i.eq(self.i.payload),
             pipeline.i_valid.eq(self.i.valid & ~credit[-1]),
             self.i.ready.eq(pipeline.i_ready & ~credit[-1]),
+            pop.eq((head != tail) & (self.o.ready | ~self.o.valid)),
         ]
-        pop = Signal()
-        m.d.comb += pop.eq((head != tail) & (self.o.ready | ~self.o.valid))
-        # Narrow memories go into LUT RAM where there is some, which is faster than block RAM.
-        self.columns = []
-        for start in range(0, len(pipeline.o), _RAM_WIDTH):
-            bits = slice(start, min(start + _RAM_WIDTH, len(pipeline.o)))
-            column = memory.Memory(shape=bits.stop - start, depth=depth, init=[])
-            m.submodules[f"fifo{len(self.columns)}"] = column
-            self.columns.append(column)
+        for n, column in enumerate(self.columns):
+            m.submodules[f"fifo{n}"] = column
             write = column.write_port()
             read = column.read_port()
+            bits = slice(n * _RAM_WIDTH, n * _RAM_WIDTH + len(read.data))
             m.d.comb += [
                 write.addr.eq(head),
                 write.data.eq(pipeline.o[bits]),
@@ -90,18 +95,13 @@ class CreditStream(Stream):
                 self.o.payload[bits].eq(read.data),
             ]
         taken = self.i.valid & self.i.ready
+        change = Cat(1, taken.replicate(len(credit) - 1))
         m.d.sync += [
-            head.eq(Mux(pipeline.o_valid, _next(head, depth), head)),
-            tail.eq(Mux(pop, _next(tail, depth), tail)),
+            head.eq(Mux(pipeline.o_valid, _next(head, self.depth), head)),
+            tail.eq(Mux(pop, _next(tail, self.depth), tail)),
             self.o.valid.eq(pop | self.o.valid & ~self.o.ready),
-            returned.eq(pop),
-            credit.eq(
-                Mux(
-                    taken == returned,
-                    credit,
-                    credit.as_unsigned() + Cat(1, taken.replicate(len(credit) - 1)),
-                )
-            ),
+            self.returned.eq(pop),
+            credit.eq(Mux(taken == self.returned, credit, credit.as_unsigned() + change)),
         ]
         return m
 

@@ -56,11 +56,11 @@ def _exact_widths(module: str) -> str:
         name = tables.setdefault((size, bits), f"TABLE_{len(tables)}")
         return f"  assign {target} = {name}[{address}];"
 
-    first, body = _TABLE_READ.sub(index_table, _UNSIGNED_SUM.sub(pad_sum, module)).split("\n", 1)
+    first, body = _TABLE_READ.sub(index_table, _UNSIGNED_SUM.sub(pad_sum, module)).split(");\n", 1)
     lines = [
         f"  localparam [{n - 1}:0] {name} = {n}'h{bits:x};" for (n, bits), name in tables.items()
     ]
-    return "\n".join([first, *lines, body])
+    return "\n".join([f"{first});", *lines, body])
 
 
 def _known_start(module: str) -> str:

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from softmap.boards import _toolchain, build
+from softmap import _toolchain
+from softmap.boards import build
 
 HERE = Path(__file__).parent
 BENCH_PORTS = (

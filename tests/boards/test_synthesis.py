@@ -2,8 +2,8 @@ import sys
 
 import pytest
 
-from softmap import Design, SoftmapError
-from softmap.boards import _toolchain, synthesise
+from softmap import Design, SoftmapError, _toolchain
+from softmap.boards import synthesise
 from softmap.boards._synthesis import synthesise_verilog
 
 # More ports than any package has pins, and a cost that can be counted by hand: 400 + 200

@@ -1,0 +1,189 @@
+"""Each kind of arithmetic cell in a core, as Verilog, beside a plain statement of its result.
+
+The statements are SystemVerilog on wide signed numbers, and share nothing with the cells.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from amaranth.hdl import Module
+from amaranth.lib import wiring
+from amaranth.lib.wiring import In, Out
+
+from ..design import Design
+from ..fixedpoint import _arithmetic, _dsm
+from ..fixedpoint._cells import Cells
+from ..fixedpoint._datapath import datapath
+from ..fixedpoint._graph import Graph, Value, needed_for
+from ..hdl._operators import operate, shape_of
+from ..hdl._verilog import convert
+
+_MAX_TABLE = 1024  # larger tables are memories, which the regression covers
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`claim` and `premise` speak of the arguments `a0`, `a1`... and the result `r`."""
+
+    args: tuple[Value, ...]
+    result: Value
+    claim: str
+    premise: str = "1"
+
+
+def cells_of(design: Design) -> list[Cell]:
+    """One of each operation for each set of ranges that it has in the core; and max* itself."""
+    alike = {
+        (v.op, v.detail, *((a.op, a.detail) if a.op == "shl" else a.op == "const" for a in v.args))
+        + tuple((a.lo, a.hi) for a in v.args): v
+        for v in datapath(design).values
+        if v.op in _CLAIMS and (v.op != "lookup" or len(v.detail.values) <= _MAX_TABLE)
+    }
+    found = [Cell(v.args, v, _CLAIMS[v.op](v), _premise(v)) for v in alike.values()]
+    return found + list(_composites(design))
+
+
+def cell_problem(cells: list[Cell]) -> dict[str, str]:
+    """The files to prove, by name: the cells as they are emitted, and the assertions."""
+    ports, wires, checks = [], [], []
+    for n, cell in enumerate(cells):
+        # Wide enough for nothing in a claim to overflow.
+        wide = f"wire signed [{max(v.width for v in (*cell.args, cell.result)) + 7}:0]"
+        lines, ranges = [], [cell.premise]
+        for k, value in enumerate((*cell.args, cell.result)):
+            local, name = (f"a{k}", f"a{n}_{k}") if k < len(cell.args) else ("r", f"r{n}")
+            kind = f"wire {'signed ' * (value.lo < 0)}[{value.width - 1}:0] {name}"
+            (wires if local == "r" else ports).append(kind)
+            lines.append(f"{wide} {local} = {name};")
+            ranges.append(f"{_number(value.lo)} <= {local} && {local} <= {_number(value.hi)}")
+        claim = f"!({' && '.join(ranges[:-1])}) || ({cell.claim}) && {ranges[-1]}"
+        checks.append(
+            f"  if (1) begin : cell{n}\n    {' '.join(lines)}\n    always @* assert({claim});\n  end"
+        )
+    connections = ", ".join(
+        f".{name}({name})" for name in (kind.split()[-1] for kind in ports + wires)
+    )
+    top = [f"module top({', '.join('input ' + port for port in ports)});"]
+    top += [
+        *(f"  {wire};" for wire in wires),
+        f"  cells cells({connections});",
+        *checks,
+        "endmodule\n",
+    ]
+    return {"cells.v": convert(_Bank(cells), "cells"), "top.sv": "\n".join(top)}
+
+
+class _Bank(wiring.Component):
+    def __init__(self, cells: list[Cell]) -> None:
+        self._cells = cells
+        members = {f"r{n}": Out(shape_of(cell.result)) for n, cell in enumerate(cells)}
+        for n, cell in enumerate(cells):
+            members |= {f"a{n}_{k}": In(shape_of(arg)) for k, arg in enumerate(cell.args)}
+        super().__init__(members)
+
+    def elaborate(self, platform: Any) -> Module:
+        m = Module()
+        for n, cell in enumerate(self._cells):
+            given = [getattr(self, f"a{n}_{k}") for k in range(len(cell.args))]
+            if cell.result.args == cell.args:
+                result = operate(cell.result, given)
+            else:
+                wires = dict(zip(cell.args, given, strict=True))
+                for value in needed_for([cell.result]):
+                    if value not in wires:
+                        wires[value] = operate(value, [wires[arg] for arg in value.args])
+                result = wires[cell.result]
+            m.d.comb += getattr(self, f"r{n}").eq(result)
+        return m
+
+
+def _number(n: int) -> str:
+    return f"({'-' * (n < 0)}{abs(n).bit_length() + 2}'sd{abs(n)})"
+
+
+def _premise(value: Value) -> str:
+    """A sum may rely on the zeros that a shift leaves."""
+    shifts = []
+    for k, arg in enumerate(value.args):
+        zeros = 0
+        while arg.op in ("shl", "within"):
+            zeros, arg = zeros + (arg.detail if arg.op == "shl" else 0), arg.args[0]
+        shifts += [f"a{k}[{zeros - 1}:0] == 0"] * (zeros > 0)
+    return " && ".join(shifts) or "1"
+
+
+def _rounding(value: Value) -> str:
+    half, error = _number(1 << value.detail - 1), f"((r <<< {value.detail}) - a0)"
+    return (
+        f"a0 < 0 ? -{half} <= {error} && {error} < {half} : -{half} < {error} && {error} <= {half}"
+    )
+
+
+def _size(value: Value) -> str:
+    dropped, bits = value.detail
+    steps = f"(((a0 < 0 ? -a0 : a0) + {(1 << dropped) - 1}) >>> {dropped})"
+    return f"(r + 1) >>> 1 == ({steps} < {1 << bits} ? {steps} : {1 << bits})"
+
+
+def _entries(value: Value) -> str:
+    table = value.detail
+    cases = (
+        f"a0 == {table.first + k} ? {entry} : " for k, entry in enumerate(table.values) if entry
+    )
+    return f"r == ({''.join(cases)}0)"
+
+
+_CLAIMS: dict[str, Callable[[Value], str]] = {
+    "add": lambda v: "r == a0 + a1",
+    "sub": lambda v: "r == a0 - a1",
+    "invert": lambda v: "r == -1 - a0",
+    "shl": lambda v: f"r == a0 <<< {v.detail}",
+    "shr": lambda v: f"r == a0 >>> {v.detail}",
+    "low": lambda v: f"r == a0 - (a0 >>> {v.detail} <<< {v.detail})",
+    "join": lambda v: f"r == (a0 <<< {v.detail}) + a1",
+    "negative": lambda v: "r == (a0 < 0)",
+    "reaches": lambda v: f"r == (a0 >= {_number(v.detail)})",
+    "round": _rounding,
+    "clamp": lambda v: "r == (a0 < {0} ? {0} : a0 > {1} ? {1} : a0)".format(
+        *map(_number, v.detail)
+    ),
+    "size": _size,
+    "choose": lambda v: " && ".join(
+        f"(a0 != {k} || r == a{k + 1})" for k in range(len(v.args) - 1)
+    ),
+    "lookup": _entries,
+}
+
+
+def _composites(design: Design) -> Iterator[Cell]:
+    """The cells that the detectors are made of, with the design's own correction table."""
+    graph = Graph(multipliers="logic")
+    cells, limit = Cells(graph, design), 16 << design.metric_frac
+    a, b, c = (graph.node("input", (), n, -limit, limit) for n in range(3))
+
+    def correction(difference: str) -> str:
+        """ln(1 + e^-|d|) as a count of the thresholds that |d| stays under."""
+        size = f"({difference} < 0 ? -{difference} : {difference})"
+        terms = [cells.correction(graph.lift(d)).lo for d in range(2 * limit + 2)]
+        drops = (
+            f"({size} <= {d} ? {x - y} : 0)"
+            for d, (x, y) in enumerate(zip(terms, terms[1:], strict=False))
+            if x != y
+        )
+        return f"({' + '.join(drops)})"
+
+    yield Cell((a, b), _arithmetic.maximum(a, b), "r == (a0 > a1 ? a0 : a1)")
+    if design.metric_frac <= math.log2(_MAX_TABLE) - 4:
+        larger = "(a0 > a1 ? a0 : a1)"
+        yield Cell((a, b), cells.max_star(a, b), f"r == {larger} + {correction('(a0 - a1)')}")
+        # The DSM cell is a difference of two max*: of (lower + L, 0) and of (upper + L, 0).
+        lower, upper = (
+            f"((a{k} > a2 ? a{k} - a2 : 0) + {correction(f'(a{k} - a2)')})" for k in (0, 1)
+        )
+        result = _dsm.soft_clamp(c, _dsm.distance(cells, a, c), _dsm.distance(cells, b, c))
+        yield Cell((a, b, c), result, f"r == a1 + {lower} - {upper}", "a0 <= a1")
+    # A solver cannot compare wide multipliers; they are built alike at every width.
+    x, y = graph.node("input", (), 3, -16, 15), graph.node("input", (), 4, 0, 63)
+    yield Cell((x, y), _arithmetic.multiply(x, y), "r == a0 * a1")
