@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from .._errors import SoftmapError, unknown, whole_number
+from .._progress import progress
 from ._intervals import error_interval
 from ._jobs import Job, Runner, key_of
 from ._numbers import real_number
@@ -100,8 +101,9 @@ class SystemRates:
 
 
 def draw_curves(axes: Any, curves: Sequence[SystemCurve]) -> None:
-    """Points with errors and their intervals; the first without, as a hollow upper limit."""
-    lowest = 1.0
+    """Each curve with its intervals. A dotted line leads down to its first point without errors."""
+    simulated = [p.ber for curve in curves for p in curve.points if p.frames and p.ber]
+    bottom = min(simulated, default=1e-5) / 5
     for curve in curves:
         points = sorted(curve.points, key=lambda p: p.snr_db)
         seen = [p for p in points if p.ber]
@@ -109,14 +111,14 @@ def draw_curves(axes: Any, curves: Sequence[SystemCurve]) -> None:
         if not any(p.frames for p in points):
             axes.plot(snrs, rates, "k--", lw=1, label=curve.receiver)
             continue
-        bars = np.array([abs(np.array(p.ber_interval) - p.ber) for p in seen]).reshape(-1, 2).T
-        style = "x:" if curve.receiver.endswith("bound") else "o-"
+        spans = [abs(np.array(p.ber_interval) - p.ber) * (p.frames > 1) for p in seen]
+        bars = np.reshape(spans, (-1, 2)).T
+        style = "x--" if curve.receiver.endswith("bound") else "o-"
         drawn = axes.errorbar(snrs, rates, bars, fmt=style, ms=4, lw=1.2, label=curve.receiver)
-        limits = [(p.snr_db, p.ber_interval[1]) for p in points if not p.ber][:1]
-        for snr_db, limit in limits:
-            axes.plot(snr_db, limit, "v", mfc="none", color=drawn[0].get_color())
-        lowest = min([lowest, *rates, *(limit for _, limit in limits)])
-    axes.set(yscale="log", ylim=(lowest / 5, 0.7), xlabel="Es/N0 (dB)", ylabel="BER")
+        if clean := [p.snr_db for p in points if not p.ber and p.snr_db > max(snrs, default=-99)]:
+            tail = [*snrs[-1:], clean[0]], [*rates[-1:], 1.2 * bottom]
+            axes.plot(*tail, "v:", markevery=[-1], mfc="none", lw=1, color=drawn[0].get_color())
+    axes.set(yscale="log", ylim=(bottom, 0.7), xlabel="Es/N0 (dB)", ylabel="BER")
     axes.legend(fontsize="small")
 
 
@@ -135,14 +137,16 @@ class Effort:
 
     def curve(self, receiver: str, experiment: Experiment, snrs: Sequence[float]) -> SystemCurve:
         tallies = {snr: _Tally() for snr in snrs}
-        while jobs := [
-            (tally, job)
-            for snr, tally in tallies.items()
-            for job in self._next_jobs(experiment, snr, tally.errors)
-        ]:
-            results = self.runner.run([job for _, job in jobs], f"Frames, {receiver}")
-            for (tally, _), result in zip(jobs, results, strict=True):
-                tally.add(**result)
+        with progress(f"Frames, {receiver}") as advance:
+            while jobs := [
+                (tally, job)
+                for snr, tally in tallies.items()
+                for job in self._next_jobs(experiment, snr, tally.errors)
+            ]:
+                results = self.runner.run([job for _, job in jobs], "Frames")
+                for (tally, _), result in zip(jobs, results, strict=True):
+                    tally.add(**result)
+                    advance(len(result["errors"]))
         points = (tallies[snr].point(snr, experiment.frame_bits) for snr in snrs)
         return SystemCurve(receiver, tuple(points))
 
@@ -152,7 +156,7 @@ class Effort:
             return []
         size = min(max(_JOB_BITS // bits, 1), _JOB_FRAMES)
         most = self.frames or max(_USUAL_BITS // max(bits, 1000), _LEAST_FRAMES)
-        last = min(done + size * max(done // (4 * size), 1), most)
+        last = min(done + size * max(done // (4 * size), 2), most)
         key = experiment.key
         return [
             Job(key_of(key, snr_db, frames), functools.partial(_run, experiment, snr_db, frames))

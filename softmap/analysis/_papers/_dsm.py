@@ -13,16 +13,19 @@ from ...design import Design
 from ...golden._channel import noise_power
 from ...golden._detect import detect
 from ...golden._information import mutual_information
-from ...golden._modulation import Modulation
+from ...golden._modulation import Modulation, label_bits
 from ...golden._presets import preset
 from .._ber import ErrorRates, error_rates
+from .._exit import ExitChart, exit_chart
 from .._plotting import figure
-from .._systems import draw_curves
-from ._study import Study, as_curve
+from .._systems import SystemCurve, draw_curves
+from ._claims import Findings
+from ._study import Study, as_curve, curve_rows
 
 SNR_DB = 9.0
 SAMPLES = np.linspace(-3.2, 3.2, 1281)
-LOSS_TOLERANCE_DB = 0.15  # the subcodes are a reconstruction, and the papers read 0.1 dB steps
+_LOSS_TOLERANCE_DB = 0.15  # twice the standard error of a difference between two cliffs
+_LINK: dict[str, Any] = {"code": "ircc", "info_bits": 100_000, "iterations": 500}
 
 
 def first_llr(detector: str, other_priors: Sequence[float] | None = None) -> NDArray[np.float64]:
@@ -32,9 +35,11 @@ def first_llr(detector: str, other_priors: Sequence[float] | None = None) -> NDA
 
 
 def deviation(detector: str, other_priors: Sequence[float] | None = None) -> float:
-    """From APP, r.m.s. over the middle region of the diagram."""
+    """From APP, r.m.s. over the samples as they occur under these priors."""
     errors = first_llr(detector, other_priors) - first_llr("app", other_priors)
-    return float(np.sqrt(np.mean(errors[abs(SAMPLES) < 7 / 8**0.5] ** 2)))
+    likelihoods = np.exp(-((SAMPLES[:, None] - preset("dsm8").points) ** 2) / noise_power(SNR_DB))
+    shares = np.exp(-(label_bits(range(256), 8) @ np.array([0.0, *(other_priors or [0] * 7)])))
+    return float(np.sqrt(np.average(errors**2, weights=likelihoods @ shares)))
 
 
 def draw_diagram(axes: Any, detectors: Sequence[str], priors: Sequence[float] | None) -> None:
@@ -52,20 +57,49 @@ def snr_for(modulation: Modulation, bits: float) -> float:
 
 @functools.lru_cache(maxsize=8)
 def coded(run: Study, detector: str, snr_db: float | None = None) -> ErrorRates:
-    """At the papers' sizes; without an SNR, the points of a search for the cliff."""
-    design = Design("dsm8", detector=detector)
-    return error_rates(
-        design, snr_db=snr_db, code="ircc", info_bits=100_000, iterations=500, **run.options
-    )
+    """At one SNR, or else over the cliff: in a quick run, a single frame on a coarse grid."""
+    sizes: dict[str, Any] = {"snr_db": snr_db}
+    if snr_db is None and not run.full:
+        sizes = {"snr_db": [9.2, 9.4, 9.6, 9.8, 10, 10.2], "frames": 1}
+    return error_rates(Design("dsm8", detector=detector), **sizes, **_LINK, **run.options)
 
 
 def cliff_db(run: Study, detector: str) -> float:
-    found = coded(run, detector).cliff_db
-    return math.nan if found is None else found
+    """The mean SNR from which a frame is decoded."""
+    return coded(run, detector).cliff_db or math.nan
 
 
-def draw_cliffs(results: dict[str, ErrorRates]) -> Any:
-    result, (axes,) = figure(width=6.0, height=4.2)
-    draw_curves(axes, [as_curve(label, rates) for label, rates in results.items()])
-    axes.set(title="dsm8, ircc, 100,000 bits, 500 iterations", ylim=(1e-4, 0.7))
-    return result
+@functools.lru_cache(maxsize=8)
+def chart(run: Study, detector: str) -> ExitChart:
+    return exit_chart(Design("dsm8", detector=detector), snr_db=SNR_DB, **_LINK, **run.options)
+
+
+def predicted_db(run: Study, detector: str) -> float:
+    """The SNR from which the tunnel between the EXIT curves is open."""
+    return chart(run, detector).curves[0].threshold_db or math.nan
+
+
+def claim_loss(run: Study, found: Findings, detector: str, paper: float) -> None:
+    predicted = predicted_db(run, detector) - predicted_db(run, "app")
+    found.near(f"loss of {detector} by EXIT curves, dB", paper, predicted, _LOSS_TOLERANCE_DB)
+    simulated = cliff_db(run, detector) - cliff_db(run, "app") if run.full else None
+    found.near(f"loss of {detector} at the cliff, dB", paper, simulated, _LOSS_TOLERANCE_DB)
+
+
+def show_cliffs(
+    run: Study, found: Findings, detectors: Sequence[str], more: Sequence[SystemCurve] = ()
+) -> None:
+    """The figure and, where they were measured for the claims, its points."""
+
+    def curves() -> list[SystemCurve]:
+        return [*(as_curve(detector, coded(run, detector)) for detector in detectors), *more]
+
+    def draw() -> Any:
+        result, (axes,) = figure(width=6.0, height=4.2)
+        draw_curves(axes, curves())
+        axes.set_title("dsm8, ircc, 100,000 bits" + run.size(", one frame", ""))
+        return result
+
+    found.figure("ber", draw)
+    if run.full:
+        found.table("ber", "Error rates", *curve_rows(curves()))

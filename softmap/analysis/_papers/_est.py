@@ -18,12 +18,16 @@ _CLOSE_DB = 0.5  # "very close", in figures that span some twenty dB
 # Gaps are read off simulated curves, in the paper and here. Those of 16-QAM over Proakis B are
 # made of rare blocks that fail as a whole, and are less sure than the others.
 _TOLERANCE_DB, _BURSTY_TOLERANCE_DB = 0.3, 0.5
+_FADING_NOTE = (
+    "The limit is our reading of the paper's words. The errors fall in deep fades, where the "
+    "feedback is too unsure to cancel all interference."
+)
 
 
 def study(run: Study, found: Findings) -> None:
-    soft8, hard8 = (_curve(run, "psk8", name, 12) for name in ("soft", "hard"))
+    soft8, hard8 = (_curve(run, "psk8", name, 13) for name in ("soft", "hard"))
     soft16, hard16 = (_curve(run, "qam16", name, 20) for name in ("soft", "hard"))
-    early = [_curve(run, "qam16", name, 27, iterations=3) for name in ("soft", "hard")]
+    early = [_curve(run, "qam16", name, 29, iterations=3) for name in ("soft", "hard")]
     bound8, bound16 = _bound("psk8"), _bound("qam16")
     found.at_most("8-PSK: soft from the bound, dB", "very close", _gap(soft8, bound8), _CLOSE_DB)
     found.near("8-PSK: soft ahead of hard, dB", 0.53, _gap(hard8, soft8), _TOLERANCE_DB)
@@ -39,9 +43,10 @@ def study(run: Study, found: Findings) -> None:
         fading += pair
         claim = f"{label} in fading: soft from the bound, dB"
         if name == "qam16":
-            found.near(claim, 1.62, _gap(*pair), _TOLERANCE_DB)
+            # A few channels with deep notches make most errors; a quick run sees too few of them.
+            found.near(claim, 1.62, _gap(*pair) if run.full else None, _TOLERANCE_DB)
         else:
-            found.at_most(claim, "very close", _gap(*pair), _CLOSE_DB)
+            found.at_most(claim, "very close", _gap(*pair), _CLOSE_DB, _FADING_NOTE)
 
     panels = {
         "8-PSK, Proakis B": [soft8, hard8, bound8],
@@ -63,22 +68,22 @@ def _curve(
     iterations: int = 10,
 ) -> SystemCurve:
     fades = channel != "proakis-b"
+    remark = ", fading" if fades else f", {iterations} iterations"
 
     def measure(snr_db: float) -> SystemCurve:
-        return est_rates(
+        curve = est_rates(
             Design(name),
             snr_db=snr_db,
             channel=channel,
             receivers=receiver,
             iterations=iterations,
-            frames=run.size(800, 100_000 if fades else 8000),
-            precision=run.size(0.15, 0.05),
+            frames=run.size(400, 100_000) if fades else run.size(800, 8000),
+            precision=run.size(0.15, 0.06),
             **run.options,
         ).curves[0]
+        return replace(curve, receiver=f"{name} {receiver}{remark}")
 
-    curve = followed(measure, start_db, 1 if fades or iterations < 10 else 0.5, _TARGET)
-    remark = ", fading" if fades else f", {iterations} iterations"
-    return replace(curve, receiver=f"{name} {receiver}{remark}")
+    return followed(measure, start_db, 1 if fades or iterations < 10 else 0.5, _TARGET)
 
 
 def _bound(name: str, fading_taps: int = 0) -> SystemCurve:
@@ -95,5 +100,6 @@ def _draw(panels: dict[str, list[SystemCurve]]) -> Any:
     result, axes = figure(len(panels), width=4.3)
     for panel, (title, curves) in zip(axes, panels.items(), strict=True):
         draw_curves(panel, curves)
+        panel.legend(fontsize="x-small", loc="lower left")
         panel.set(title=title, ylim=(1e-5, 0.3))
     return result

@@ -103,12 +103,12 @@ def _optimiser(found: Findings) -> None:
 
 def _error_rates(run: Study, found: Findings) -> None:
     def measure(receiver: str, snr_db: Any, **more: Any) -> tuple[SystemCurve, ...]:
-        effort = {"frames": run.size(1500, 150_000), "precision": 0.15} | more | run.options
+        effort = {"frames": run.size(800, 150_000), "precision": 0.15} | more | run.options
         design = Design("qam64-butterfly")
         return hierarchical_rates(design, snr_db=snr_db, receivers=receiver, **effort).curves
 
     def curve(receiver: str, start_db: float) -> SystemCurve:
-        return followed(lambda snr: measure(receiver, snr)[0], start_db, 0.5, run.size(5e-5, 1e-6))
+        return followed(lambda snr: measure(receiver, snr)[0], start_db, 0.5, run.size(1e-4, 1e-6))
 
     reference, base, upper = curve("reference", 1), curve("base", 2), curve("enhancement", 1)
     found.near("enhancement layer beats QPSK above, dB", 2, _overtakes(upper, reference), 0.5)

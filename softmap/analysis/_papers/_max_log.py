@@ -8,7 +8,7 @@ from ...golden._presets import preset
 from .._plotting import figure
 from . import _dsm
 from ._claims import Findings
-from ._study import Study, as_curve, curve_rows
+from ._study import Study, as_curve
 
 _AMPLE_SNR_DB = 11.0
 _AXIS_NOTE = "One axis of cdsm16 is dsm8, at 3.01 dB less."
@@ -28,13 +28,8 @@ def study(run: Study, found: Findings) -> None:
         "bitwise form at 11 dB: BER", "no convergence", bitwise.points[0].ber, 0.1, _AXIS_NOTE
     )
     found.at_most("symbol form at 11 dB: BER", "converges", symbolwise.points[0].ber, 2e-3)
-    loss = _dsm.cliff_db(run, "maxlog") - _dsm.cliff_db(run, "app")
-    found.near("loss of the symbol form at the cliff, dB", 0.56, loss, _dsm.LOSS_TOLERANCE_DB)
-
-    results = {detector: _dsm.coded(run, detector) for detector in ("app", "maxlog")}
-    results |= {"maxlog at 11 dB": symbolwise, "maxlog-bitwise": bitwise}
-    found.table("ber", "Figure 2", *curve_rows([as_curve(*item) for item in results.items()]))
-    found.figure("ber", lambda: _dsm.draw_cliffs(results))
+    _dsm.claim_loss(run, found, "maxlog", 0.56)
+    _dsm.show_cliffs(run, found, ("app", "maxlog"), [as_curve("maxlog-bitwise", bitwise)])
     found.figure("l-y", _draw_diagram)
 
 

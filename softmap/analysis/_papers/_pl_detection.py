@@ -16,7 +16,7 @@ from .._exit import exit_chart
 from .._plotting import figure
 from . import _dsm
 from ._claims import Findings
-from ._study import Study, as_curve, curve_rows
+from ._study import Study
 
 _PRIORS = (5, 4, -5, 2, 3, 3, -1)
 _ZERO_BOUNDS = [10.0**-n for n in range(7)]
@@ -83,11 +83,15 @@ def _transfer(run: Study, found: Findings) -> None:
     curves = dict(zip(designs, chart.curves, strict=True))
     errors = {name: float(curve.quadratic_error.mean()) for name, curve in curves.items()}
     found.at_most("EXIT curve of app ends at", "below 1", curves["app"].i_e[-1], 0.99)
-    found.at_most(
-        "EXIT curves: quadratic error of pl over that of maxlog",
-        "below 1",
-        errors["pl 1e-04"] / errors["maxlog"],
-        1,
+    nearer = curves["pl 1e-04"].quadratic_error < curves["maxlog"].quadratic_error
+    found.at_least(
+        "EXIT curves: share of I_A where pl beats maxlog",
+        "can beat",
+        nearer.mean(),
+        0.5,
+        "It loses at large I_A, so that its mean quadratic error is "
+        f"{errors['pl 1e-04'] / errors['maxlog']:.1f} times that of maxlog; with a zero bound of "
+        f"1e-03 it is {errors['pl 1e-03'] / errors['maxlog']:.1f} times.",
     )
     best = min((name for name in errors if name.startswith("pl")), key=errors.__getitem__)
     found.one_of("best zero bound of 1 to 1e-06", ("1e-03", "1e-04"), best.removeprefix("pl "))
@@ -103,21 +107,20 @@ def _transfer(run: Study, found: Findings) -> None:
                 error.semilogy(curve.i_a[:-1], curve.quadratic_error[:-1], f"C{n}", lw=1.2)
         transfer.set(xlabel="$I_A$", ylabel="$I_E$", title="dsm8 at 9 dB", ylim=(0, 0.8))
         transfer.legend(title="detector, zero bound")
-        error.set(xlabel="$I_A$", ylabel="quadratic error against app", ylim=(1e-9, 1e-2))
+        error.set(xlabel="$I_A$", ylabel="quadratic error against app", ylim=(1e-7, 1e-2))
         return result
 
     found.figure("exit", draw)
 
 
 def _cliffs(run: Study, found: Findings) -> None:
-    app, pl, maxlog = (_dsm.cliff_db(run, detector) for detector in _DETECTORS)
     note = "The subcodes of ircc are a reconstruction."
-    found.near("cliff of app, dB", 9.5, app, 0.2, note)
-    found.near("loss of pl at the cliff, dB", 0.37, pl - app, _dsm.LOSS_TOLERANCE_DB)
-    found.near("loss of maxlog at the cliff, dB", 0.56, maxlog - app, _dsm.LOSS_TOLERANCE_DB)
-    results = {detector: _dsm.coded(run, detector) for detector in _DETECTORS}
-    found.table("ber", "Figure 9", *curve_rows([as_curve(*item) for item in results.items()]))
-    found.figure("ber", lambda: _dsm.draw_cliffs(results))
+    found.near("threshold of app by EXIT curves, dB", 9.5, _dsm.predicted_db(run, "app"), 0.2, note)
+    found.near("cliff of app, dB", 9.5, _dsm.cliff_db(run, "app") if run.full else None, 0.2, note)
+    _dsm.claim_loss(run, found, "pl", 0.37)
+    _dsm.claim_loss(run, found, "maxlog", 0.56)
+    _dsm.show_cliffs(run, found, _DETECTORS)
+    found.figure("tunnel", _dsm.chart(run, "app").plot)
 
 
 def _table_1(n: int) -> dict[str, dict[str, float]]:

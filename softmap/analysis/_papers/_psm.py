@@ -96,7 +96,7 @@ def _transfer(run: Study, found: Findings) -> None:
             codes.plot(*_decoder_curve(code, run.seed), "--", label=code)
         for axes, chip_db in zip((against_qam, demappers, codes), (5, 5, 10), strict=True):
             axes.set(xlabel="$I_A$", ylabel="$I_E$", title=f"Ec/N0 = {chip_db} dB", ylim=(0, 1))
-            axes.legend(fontsize="small")
+            axes.legend(fontsize="x-small", loc="lower right")
         return result
 
     found.figure("exit", draw)

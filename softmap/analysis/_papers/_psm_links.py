@@ -18,6 +18,7 @@ from .._systems_est import matched_filter_bound
 from ._claims import Findings
 from ._study import Study, curve_rows, followed, reaches
 
+_INFO_BITS = 6000  # the only frame length that the paper names
 _ITERATIONS = 50  # the paper gives no number
 _LIMIT_DB = 10 * math.log10(2**6 - 1)  # Es/N0 at a capacity of 6 bits
 _ABOUT_DB = 0.5  # the paper rounds its distances to whole dB
@@ -34,7 +35,7 @@ def _link(
         Design(name, **design),
         ebn0_db=ebn0_db,
         code=code,
-        info_bits=6000,
+        info_bits=_INFO_BITS,
         iterations=_ITERATIONS,
         frames=frames,
         errors=run.size(1000, 3000),
@@ -44,19 +45,21 @@ def _link(
 def codes(run: Study, found: Findings) -> None:
     """Figures 6, 8 and 9."""
 
-    def curve(name: str, code: str, start: float, step: float, frames: int = 16) -> SystemCurve:
-        return followed(partial(_link, run, name, code, frames=frames), start, step, 1e-4)
+    def curve(name: str, code: str, start: float, step: float) -> SystemCurve:
+        measure = partial(_link, run, name, code, frames=run.size(4, 40))
+        return followed(measure, start, step, 1e-4, refine=False)
 
-    ldpc, square = curve("psm12", "ldpc", 12, 1), curve("qam4096", "ldpc", 12, 0.5)
-    measure = partial(_link, run, "psm12", "rep2", frames=run.size(16, 1000))
-    repeated = followed(measure, 10.5, 0.5, run.size(1e-4, 1e-6), refine=False)
+    ldpc, square = curve("psm12", "ldpc", 12, 2), curve("qam4096", "ldpc", 12, 0.5)
+    measure = partial(_link, run, "psm12", "rep2", frames=run.size(8, 800))
+    repeated = followed(measure, 11, 0.5, run.size(1e-4, 1e-6), refine=False)
     lead = reaches(ldpc, 1e-4) - reaches(repeated, 1e-4)
     found.at_least("psm12: repetition ahead of LDPC at 1e-4, dB", "ahead", lead, 0)
     for target, measured in (("1e-4", True), ("1e-6", run.full)):
         gap = reaches(repeated, float(target)) - _LIMIT_DB if measured else None
         found.at_most(f"psm12, repetition: from capacity at {target}, dB", 3, gap, 3 + _ABOUT_DB)
     lead = reaches(square, 1e-4) - reaches(repeated, 1e-4)
-    found.at_least("that link ahead of 4096-QAM with LDPC at 1e-4, dB", "ahead", lead, 0)
+    note = f"Ours is {reaches(square, 1e-4) - _LIMIT_DB:.1f} dB from capacity, the paper's about 6."
+    found.at_least("that link ahead of 4096-QAM with LDPC at 1e-4, dB", "ahead", lead, 0, note)
     uncoded = matched_filter_bound(preset("qam64"), np.arange(18, 28, 0.5).tolist(), 0)
     uncoded = replace(uncoded, receiver="qam64 uncoded")
     gap = reaches(uncoded, 1e-6) - _LIMIT_DB
@@ -90,12 +93,12 @@ def codes(run: Study, found: Findings) -> None:
 
 def demappers(run: Study, found: Findings) -> None:
     """Figure 15."""
-    link = partial(_link, run, code="rep2", ebn0_db=list(range(4, 17, 2)), frames=run.size(16, 100))
+    link = partial(_link, run, code="rep2", ebn0_db=list(range(4, 17, 2)), frames=run.size(8, 100))
     gaussian = {bits: link(f"psm{bits}", detector="gaussian") for bits in (4, 5, 6, 8)}
     pruned = {bits: link(f"pruned-psm{bits}") for bits in (6, 8, 12)}
     last = {bits: curve.points[-1].ber for bits, curve in gaussian.items()}
     found.at_most("Gaussian detector, psm4: BER at 16 dB", "works", last[4], 1e-4)
-    note = f"psm5 has a floor of {last[5]:.0e}; the paper tries only even numbers of layers."
+    note = f"psm5 has a floor of {last[5]:.0e}, between working and failing."
     found.at_least("Gaussian detector, psm6: BER at 16 dB", "fails", last[6], 1e-2, note)
     found.at_least("Gaussian detector, psm8: BER at 16 dB", "fails", last[8], 1e-2)
     found.at_most("pruned psm12: BER at 16 dB", "works", pruned[12].points[-1].ber, 1e-4)
@@ -119,21 +122,28 @@ def clipping(run: Study, found: Findings) -> None:
             ebn0_db=ebn0_db,
             peak_db=qam_db,
             receivers=receiver,
+            info_bits=_INFO_BITS,
+            iterations=_ITERATIONS,
             frames=frames,
-            precision=run.size(0.15, 0.1),
+            precision=0.1,
             **run.options,
         ).curves[0]
 
-    plain, soft = (
-        followed(partial(measure, name, run.size(200, 5000)), 7, 0.5, run.size(1e-4, 1e-5))
-        for name in ("unclipped", "soft")
+    def curve(receiver: str) -> SystemCurve:
+        coarse = measure(receiver, run.size(4, 40), [7, 7.5, 8, 8.5])
+        if not run.full:
+            return coarse
+        fine = followed(partial(measure, receiver, 2500), 9, 0.5, 1e-5)
+        return replace(fine, points=coarse.points + fine.points)
+
+    plain, soft = curve("unclipped"), curve("soft")
+    cost = reaches(soft, 1e-5) - reaches(plain, 1e-5) if run.full else None
+    found.near("its cost with soft compensation at 1e-5, dB", 0.15, cost, 0.1)
+    ignored = measure("none", run.size(24, 200), run.size([9, 12], [8, 9, 10, 12]))
+    note = "Without clipping, the closed form for BPSK gives 9e-09."
+    found.at_least(
+        "without compensation: BER at 12 dB", "a floor", ignored.points[-1].ber, 1e-6, note
     )
-    for target, measured, tolerance in (("1e-4", True, 0.2), ("1e-5", run.full, 0.1)):
-        cost = reaches(soft, float(target)) - reaches(plain, float(target)) if measured else None
-        note = "" if target == "1e-5" else "The paper's figure is for 1e-5."
-        found.near(f"its cost with compensation at {target}, dB", 0.15, cost, tolerance, note)
-    ignored = measure("none", run.size(100, 1000), [7, 8, 9, 10, 12, 14])
-    found.at_least("without compensation: BER at 14 dB", "a floor", ignored.points[-1].ber, 1e-6)
     curves = [plain, soft, ignored]
     found.table("clipping", "Figure 18", *curve_rows(curves))
     title = "psm12 clipped to 4.6 dB, by compensation"

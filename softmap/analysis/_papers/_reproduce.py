@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..._errors import whole_number
-from ..._progress import note
+from ..._progress import progress
 from ..._storage import write_files
 from .._numbers import MAX_SEED
 from .._systems import chosen
@@ -55,25 +55,29 @@ class Reproduction:
             text = io.StringIO()
             csv.writer(text, lineterminator="\n").writerows([table.header, *table.rows])
             files[f"{table.name}.csv"] = text.getvalue()
-        for name, draw in self.figures.items():
-            image = io.BytesIO()
-            draw().savefig(image, dpi=100, format="png")
-            files[f"{name}.png"] = image.getvalue()
+        with progress("Figures", len(self.figures)) as advance:
+            for name, draw in self.figures.items():
+                image = io.BytesIO()
+                draw().savefig(image, dpi=100, format="png")
+                files[f"{name}.png"] = image.getvalue()
+                advance(1)
         write_files(Path(folder), files)
 
     def _sections(self) -> dict[str, tuple[list[list[str]], list[str]]]:
         """For each paper: the rows of its claims below a header, and their numbered notes."""
-        sections: dict[str, tuple[list[list[str]], list[str]]] = {}
+        sections: dict[str, tuple[list[list[str]], dict[str, int]]] = {}
         header = ["Claim", "Paper", "Ours", "Tolerance", "Verdict"]
         for claim in (*self.claims, *self.needs_full):
-            rows, notes = sections.setdefault(claim.source, ([header], []))
+            rows, notes = sections.setdefault(claim.source, ([header], {}))
             verdict = _VERDICTS[claim.ok]
             if claim.note:
-                notes.append(f"({len(notes) + 1}) {claim.note}")
-                verdict += f" ({len(notes)})"
+                verdict += f" ({notes.setdefault(claim.note, len(notes) + 1)})"
             values = shown(claim.paper), shown(claim.measured)
             rows.append([claim.claim, *values, claim.tolerance, verdict])
-        return sections
+        return {
+            paper: (rows, [f"({number}) {text}" for text, number in notes.items()])
+            for paper, (rows, notes) in sections.items()
+        }
 
     def _markdown(self) -> str:
         blocks = []
@@ -98,9 +102,9 @@ def reproduce(
     run = Study(full, whole_number("the seed", seed, 0, MAX_SEED), scheduler, fresh)
     studies = [Findings(paper) for paper in chosen("paper", papers, PAPERS)]
     for found in studies:
-        note(f"Reproducing {found.source} ...")
         module = importlib.import_module(f"._{found.source.replace('-', '_')}", __package__)
-        module.study(run, found)
+        with progress(f"Reproducing {found.source}"):
+            module.study(run, found)
     claims = [claim for found in studies for claim in found.claims]
     return Reproduction(
         full,

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from ..._progress import note
 from ...design import Design
 from .._ber import ErrorRates, error_rates
 from .._jobs import Runner
@@ -76,6 +77,7 @@ def followed(
             step /= 2
             snr += step if ber else -step
             ber = ber_at(snr)
+    note(f"  {label}: down to {target:.0e}, {sum(p.frames for p in points):,} frames")
     return SystemCurve(label, tuple(sorted(points, key=lambda point: point.snr_db)))
 
 
