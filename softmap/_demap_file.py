@@ -50,7 +50,7 @@ def demap_file(
     output = Path(output)
     kind = output_kind(output, output_format)
     steps = _steps_a_nat(design, kind, llr_scale)
-    if np.ndim(snr_db) or np.ndim(scale):
+    if not all(value is None or np.ndim(value) == 0 for value in (snr_db, scale)):
         raise SoftmapError("snr_db and scale must be one number each; noise takes a file of many")
     if scale != "auto":
         _check_positive("the scale", scale)

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ._domains import (
-    INDICES,
     MATRIX,
     PRIOR_ROWS,
     VECTOR,
@@ -20,22 +19,14 @@ from ._domains import (
     zero,
 )
 from ._lanes import WIDTH, get, lanes, maximum, minimum, put, scratch
-from ._tree import FLAGS, descend
+from ._tree import TREE, descend
 
 
-@kernel(INDICES, INDICES, FLAGS, MATRIX, VECTOR)
-def over_points(
-    domain: int,
-    symbols: Any,
-    batch: Any,
-    levels: Any,
-    children: Any,
-    is_first: Any,
-    points: Any,
-    box: Any,
-) -> Any:
+@kernel(TREE, MATRIX, VECTOR)
+def over_points(domain: int, symbols: Any, batch: Any, tree: Any, points: Any, box: Any) -> Any:
     """For each value of each bit, the likeliest point."""
-    bits, tree = len(levels) - 2, (levels, children, is_first)
+    levels = tree[0]
+    bits = len(levels) - 2
     inputs, outputs, weights = scratch(PRIOR_ROWS + bits), scratch(bits + 1), scratch(2 * bits)
     free, given, likelihoods = scratch(levels[-1]), scratch(levels[-1]), scratch(len(points))
     best = scratch(2)

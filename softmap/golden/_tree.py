@@ -29,21 +29,21 @@ from ._domains import (
 from ._lanes import WIDTH, get, lanes, minimum, put, scratch
 from ._modulation import Component
 
-FLAGS = types.Array(types.boolean, 1, "C", readonly=True)
+TREE = types.Tuple((INDICES, INDICES, types.Array(types.boolean, 1, "C", readonly=True)))
 
 
 def flatten(component: Component) -> tuple[Any, ...]:
     """The tree with its nodes numbered level by level, as the kernels take it.
 
-    Gives each level's first node, `children[2 node + bit]`, whether each of those edges is the
-    first into its child, the points and their bounding box.
+    A `TREE` holds each level's first node, `children[2 node + bit]`, and whether each of those
+    edges is the first into its child. The points and their bounding box follow it.
     """
     sizes = [0, *map(len, component.edges), len(component.points)]
     levels = np.cumsum(sizes, dtype=np.int64)
     children = np.concatenate([e.ravel() + levels[n + 1] for n, e in enumerate(component.edges)])
     is_first = np.zeros(len(children), bool)
     is_first[np.unique(children, return_index=True)[1]] = True
-    return levels, children, is_first, *plane(component.points)
+    return (levels, children, is_first), *plane(component.points)
 
 
 @inlined
@@ -62,19 +62,11 @@ def descend(
             put(target, children[edge], reach)
 
 
-@kernel(INDICES, INDICES, FLAGS, MATRIX, VECTOR)
-def over_labels(
-    domain: int,
-    symbols: Any,
-    batch: Any,
-    levels: Any,
-    children: Any,
-    is_first: Any,
-    points: Any,
-    box: Any,
-) -> Any:
+@kernel(TREE, MATRIX, VECTOR)
+def over_labels(domain: int, symbols: Any, batch: Any, tree: Any, points: Any, box: Any) -> Any:
     """The sum over labels, or in `MAX_LOG` the maximum."""
-    bits, tree = len(levels) - 2, (levels, children, is_first)
+    levels, children, _ = tree
+    bits = len(levels) - 2
     inputs, outputs, weights = scratch(PRIOR_ROWS + bits), scratch(bits + 1), scratch(2 * bits)
     # A node holds its forward weight until the backward pass has used it, then its backward one.
     nodes = scratch(levels[-1])
