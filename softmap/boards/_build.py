@@ -13,7 +13,7 @@ from ..design import Design
 from . import _program
 from ._catalogue import BoardInfo, find_board, new_platform
 from ._families import FAMILIES
-from ._fitting import DEFAULTS, fit, fit_by_estimate, timing_advice
+from ._fitting import SETTINGS, fit, fit_by_estimate, timing_advice
 from ._flow import open_family, project_files, top_name
 from ._reports import LOG, Report, count_cells
 from ._synthesis import MAX_SEED
@@ -76,11 +76,12 @@ def build(
     """
     folder, info = Path(folder), find_board(board)
     whole_number("seed", seed, 0, MAX_SEED)
-    for name in set(keep) - set(DEFAULTS):
-        raise unknown("setting to keep", name, DEFAULTS)
+    for name in set(keep) - set(SETTINGS):
+        raise unknown("setting to keep", name, SETTINGS)
     if any(path.exists() and not path.is_dir() for path in (folder, *folder.parents)):
         raise SoftmapError(f"cannot write into {folder}: it is not a folder")
-    free = {k for k, value in DEFAULTS.items() if k not in keep and getattr(design, k) == value}
+    usual = design.replace(**dict.fromkeys(SETTINGS))
+    free = {k for k in SETTINGS if k not in keep and getattr(design, k) == getattr(usual, k)}
     platform = new_platform(info)
     pins = info.uart if uart is None else tuple(uart)
     link = Link(info.baud if baud is None else baud, pins)

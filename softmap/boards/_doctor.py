@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from importlib import metadata
 
 from .._errors import SoftmapError, install_hint
+from .._toolchain import find_tool
 from ..sim._simulators import find_simulator
 from ._catalogue import BOARDS
-from .._toolchain import find_tool
 
 _FPGA_TOOLS = {
     "yosys": "synth, build, verify --netlist and --formal",

@@ -19,6 +19,7 @@ class Family:
     dsp: str = ""
     bram: str = ""
     dsp_site: str = ""  # the line of nextpnr's report that counts multipliers
+    ff_share: float = 0.0  # of the flip-flops, how many take a LUT's site for themselves
     operation_ns: float = 2.5  # about what one of a core's operations takes, with its wires
 
 
@@ -45,6 +46,7 @@ FAMILIES = {
         dsp="SB_MAC16",
         bram=r"SB_RAM40_4K\w*",
         dsp_site="ICESTORM_DSP",
+        ff_share=0.65,
         operation_ns=13.5,
     ),
     "gowin": Family(

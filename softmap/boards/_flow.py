@@ -13,12 +13,12 @@ from amaranth.build import ResourceError
 from .._errors import SoftmapError
 from .._progress import progress
 from .._storage import cached_folder, digest, write_files
+from .._toolchain import run_tool, tool_versions
 from ..design import Design
 from ..hdl._verilog import verilog
 from ._catalogue import BoardInfo, new_platform
 from ._families import FAMILIES, GOWIN_LUTS
 from ._reports import COUNT_CELLS, Report, run_nextpnr
-from .._toolchain import run_tool, tool_versions
 from ._top import Link, Top
 
 _TOOLCHAINS = {"IceStorm": "ice40", "Trellis": "ecp5", "Apicula": "gowin"}
@@ -55,6 +55,7 @@ class Flow:
         platform = new_platform(board)
         family = open_family(platform)
         assert family is not None
+        self._what = "" if design else " a stub, to check the pins and size the FPGA"
         self._native, self._tool = native, str(FAMILIES[family].nextpnr)
         self._clock_mhz = platform.default_clk_frequency / 1e6
         self.name = top_name(design, board)
@@ -64,7 +65,7 @@ class Flow:
             "commands"
         ]
         self._nextpnr = _nextpnr_arguments(nextpnr[1:])
-        tool_versions("yosys", self._tool, self._packers[0][0], native=native)
+        tool_versions(self._tool, self._packers[0][0], "yosys", native=native)
         command = FAMILIES[family].synthesis
         script = re.sub(rf"(?m)^{command.split()[0]}\b", command, files[f"{self.name}.ys"])
         if family == "gowin":
@@ -77,7 +78,7 @@ class Flow:
 
         def run(folder: Path) -> None:
             write_files(folder, self._files)
-            with progress("Synthesising"):
+            with progress(f"Synthesising{self._what}"):
                 run_tool("yosys", self._yosys[1:], folder, native=self._native)
 
         return self._cached(run, "yosys", *(part for f in self._files.items() for part in f))

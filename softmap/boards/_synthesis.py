@@ -6,10 +6,10 @@ from pathlib import Path
 from .._errors import unknown, whole_number
 from .._progress import progress
 from .._storage import cached_folder, digest, write_files
+from .._toolchain import run_tool, tool_versions
 from ..design import Design
 from ._families import FAMILIES, GOWIN_LUTS
 from ._reports import COUNT_CELLS, Report, count_cells, run_nextpnr
-from .._toolchain import run_tool, tool_versions
 
 MAX_SEED = 2**31 - 1
 _GOAL_MHZ = 200  # more than any core reaches, so that nextpnr tries hard

@@ -13,8 +13,6 @@ from ._synth import Native, PlacerSeed
 if TYPE_CHECKING:
     from ..boards import Build
 
-_HARDWARE_SETTINGS = ("fold", "stage_depth", "multipliers")
-
 
 @design_command()
 def command(
@@ -39,12 +37,13 @@ def command(
 ) -> None:
     """Build a bitstream with a self-test and a serial link; without --fold, fold until it fits."""
     from ..boards import build
+    from ..boards._fitting import SETTINGS
 
     result = build(
         arguments.load(),
         output,
         board=board,
-        keep=[name for name in _HARDWARE_SETTINGS if name in arguments.flags],
+        keep=[name for name in SETTINGS if name in arguments.flags],
         uart=None if uart is None else [pin.strip() for pin in uart.split(",")],
         baud=baud,
         seed=seed,
@@ -52,7 +51,7 @@ def command(
         program=program,
     )
     if json:
-        settings = {name: getattr(result.design, name) for name in _HARDWARE_SETTINGS}
+        settings = {name: getattr(result.design, name) for name in SETTINGS}
         print_json({"format": 1, **vars(result), "design": result.design.name, **settings})
     else:
         _print(result)

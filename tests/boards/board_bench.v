@@ -6,6 +6,7 @@ module bench;
   localparam STDIN = 32'h8000_0000;
   reg clk = 0, rx = 1;
   wire tx, green, red;
+  wire clock_pad = clk, rx_pad = rx; // for a netlist, whose ports are inout
   `TOP board (`PORTS);
   always #5 clk = ~clk;
 
