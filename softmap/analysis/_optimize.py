@@ -107,10 +107,12 @@ def optimize(
     with progress("optimising", iterations) as advance:
         for _ in range(iterations):
             moved = _step(points, bits, xis, betas, n0)
-            moved = moved if modulation.is_complex else _normalised(moved.real + 0j)
+            moved = moved if modulation.is_complex else _normalised(moved.real.astype(complex))
             figures = _measure(moved, bits, n0)
             reason = _outside(figures, harmonic_bounds, error_bounds)
-            if reason := reason or (stop_when_worse and _worse(history[-1], figures)):
+            if stop_when_worse and not reason:
+                reason = _worse(history[-1], figures)
+            if reason:
                 stopped = f"{reason} after one more step"
                 break
             points = moved

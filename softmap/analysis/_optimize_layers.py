@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 Points = NDArray[np.complex128]
 
 _RAYS = 720
+_COINCIDENT = 1e-9  # between such neighbours there is no direction to move in
 _NEGLIGIBLE = 1e-12  # of the probability at a ray's first crossing
 
 
@@ -36,8 +37,8 @@ def repulsion(points: Points, bits: int) -> Points:
     step = np.zeros_like(points)
     for column in range(bits):
         offsets = _offsets(points, bits, column)
-        cubes = abs(offsets) ** 3
-        step += np.divide(offsets, cubes, out=np.zeros_like(offsets), where=cubes > 0).mean(axis=1)
+        cubes = np.where(abs(offsets) > _COINCIDENT, abs(offsets) ** 3, np.inf)
+        step += np.mean(offsets / cubes, axis=1)
     return step
 
 
@@ -64,7 +65,7 @@ def _errors_along_rays(
     for sent in range(len(points)):
         offsets = points - points[sent]
         squares = offsets.real**2 + offsets.imag**2
-        home = np.argmin(squares)  # of labels that share a point, the first is decided
+        home = int(np.argmin(squares))  # of labels that share a point, the first is decided
         for ray in range(len(rays)):
             # The squared distance from radius r to a point is r^2 + square - r * slope.
             slopes = 2 * (offsets.real * rays[ray].real + offsets.imag * rays[ray].imag)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.spatial import KDTree
 from scipy.special import gammaln, logsumexp
 
 from .._errors import SoftmapError, whole_number
@@ -97,10 +98,8 @@ def matched_filter_bound(
 
 def _typical_fade(modulation: Modulation, n0: float, taps: int) -> float:
     """How many times weaker than the mean the channels are in which neighbours are confused."""
-    nearest = min(2 * np.sqrt(1 / len(c.points)) for c in modulation._components)
-    if all(len(c.points) <= 1 << _MAX_BOUND_BITS for c in modulation._components):
-        gaps = (abs(c.points[:, None] - c.points) for c in modulation._components)
-        nearest = min(gap[gap > 0].min(initial=2.0) for gap in gaps)
+    planes = (np.column_stack([c.points.real, c.points.imag]) for c in modulation._components)
+    nearest = min(KDTree(plane).query(plane, k=2)[0][:, 1].min() for plane in planes)
     return float(1 + nearest**2 / (4 * n0 * taps))
 
 

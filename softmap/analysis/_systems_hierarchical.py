@@ -23,7 +23,7 @@ def hierarchical_rates(
     base_bits: int = 2,
     base: Modulation | None = None,
     receivers: str | Sequence[str] = RECEIVERS,
-    code: str = "conv:5,7,5,7,7,7",
+    code: str | None = None,
     info_bits: int = 1000,
     iterations: int = 10,
     channel: str = "awgn",

@@ -24,8 +24,9 @@ def command(
         str, typer.Option(help="Any of base, enhancement and reference.")
     ] = "base,enhancement,reference",
     code: Annotated[
-        str, typer.Option(help="A convolutional code; its first polynomials are the base code.")
-    ] = "conv:5,7,5,7,7,7",
+        str | None,
+        typer.Option(help="Like conv:5,7,5,7,7,7; the first polynomials are the base code."),
+    ] = None,
     info_bits: shared.InfoBits = 1000,
     iterations: shared.Iterations = 10,
     channel: shared.Channel = "awgn",

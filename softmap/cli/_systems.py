@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from .._errors import SoftmapError
 from ._options import print_json
 
 if TYPE_CHECKING:
@@ -21,8 +22,16 @@ Precision = Annotated[
 DesignSnr = Annotated[
     float | None, typer.Option(help="The design's own Es/N0, which --fixed-noise builds in.")
 ]
+
+
+def _checked_target(ber: float) -> float:
+    if not 0 < ber <= 0.5:
+        raise SoftmapError(f"the target BER must be above 0 and at most 0.5, not {ber:g}")
+    return ber
+
+
 TargetBer = Annotated[
-    float, typer.Option(min=1e-12, max=0.5, help="Report where each curve crosses this BER.")
+    float, typer.Option(callback=_checked_target, help="Report where each curve crosses this BER.")
 ]
 
 

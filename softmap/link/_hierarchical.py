@@ -5,9 +5,9 @@ inter layer interferences".
 """
 
 import copy
+import itertools
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,7 @@ from ._names import parse_code
 from ._receiver import MAX_ITERATIONS, Detector, Frame, Reception, send
 
 RECEIVERS = ("base", "enhancement", "reference")
+_POLYNOMIALS = ("5", "7", "5", "7", "7", "7")
 
 
 class Hierarchy:
@@ -31,8 +32,9 @@ class Hierarchy:
     interleaver. The `base` receiver knows only the constellation `base`; the `enhancement`
     receiver reads both layers; the `reference` is the base code alone, sent with Gray labels.
 
-    `base` is by default the QPSK whose quadrants hold the base labels or, where they do not
-    each fill a quadrant, the centres of their points.
+    The default code is the paper's `conv:5,7,5,7,7,7`, cut or continued to fill a symbol. `base`
+    is by default the QPSK whose quadrants hold the base labels or, where they do not each fill a
+    quadrant, the centres of their points.
     """
 
     def __init__(
@@ -40,13 +42,16 @@ class Hierarchy:
         modulation: Modulation,
         *,
         base_bits: int = 2,
-        code: str = "conv:5,7,5,7,7,7",
+        code: str | None = None,
         info_bits: int = 1000,
         base: Modulation | None = None,
     ) -> None:
         if modulation.bits < 2:
             raise SoftmapError(f"{modulation.name} has one bit a symbol, too few for two layers")
         whole_number("the bits of the base layer", base_bits, 1, modulation.bits - 1)
+        if code is None:
+            outputs = modulation.bits * (2 if base_bits == 1 else 1)
+            code = "conv:" + ",".join(itertools.islice(itertools.cycle(_POLYNOMIALS), outputs))
         self.modulation, self.code = modulation, parse_code(code, info_bits)
         kind, _, listed = self.code.name.partition(":")
         if kind not in ("conv", "rsc"):
@@ -114,20 +119,14 @@ class _LayeredInterleaver(Interleaver):
     def __init__(
         self, in_base: NDArray[np.bool_], widths: tuple[int, int], rng: np.random.Generator
     ) -> None:
-        self._in_base, self._base_width = in_base, widths[0]
-        count = np.count_nonzero(in_base)
-        self.base = Interleaver(int(count), widths[0], rng)
-        self._upper = Interleaver(int(len(in_base) - count), widths[1], rng)
-
-    def scatter(self, values: NDArray[Any], filler: Any = 0) -> NDArray[Any]:
-        lower = self.base.scatter(values[self._in_base], filler)
-        return np.hstack([lower, self._upper.scatter(values[~self._in_base], filler)])
-
-    def gather(self, values: NDArray[Any]) -> NDArray[Any]:
-        word = np.empty(len(self._in_base), values.dtype)
-        word[self._in_base] = self.base.gather(values[:, : self._base_width])
-        word[~self._in_base] = self._upper.gather(values[:, self._base_width :])
-        return word
+        lower, upper = np.flatnonzero(in_base), np.flatnonzero(~in_base)
+        self.base = Interleaver(len(lower), widths[0], rng)
+        other = Interleaver(len(upper), widths[1], rng)
+        sources = np.hstack([self.base.scatter(lower, -1), other.scatter(upper, -1)]).ravel()
+        sources[sources < 0] = np.arange(len(in_base), len(sources))
+        self._length, self._width = len(in_base), sum(widths)
+        self._sources, self._places = sources, np.empty_like(sources)
+        self._places[sources] = np.arange(len(sources))
 
 
 class _LayeredFrame(Frame):

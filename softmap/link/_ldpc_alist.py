@@ -48,7 +48,7 @@ def read_alist(path: Path) -> csr_array:
         differences = matrix.sum(axis=1) - by_row
     if len(wrong := np.flatnonzero(differences)):
         raise SoftmapError(f"{path}: the columns and the rows disagree about row {wrong[0] + 1}")
-    return checks_matrix(*matrix.nonzero(), matrix.shape)
+    return checks_matrix(entries[:ones], np.repeat(np.arange(length), by_column), (checks, length))
 
 
 def _numbers(path: Path) -> Indices:

@@ -21,6 +21,8 @@ def test_the_frame_has_the_papers_sizes_and_its_base_receiver_a_natural_qpsk():
     [
         ("qam64-butterfly", 2, "conv:5,7,5,7,7,7"),
         ("qam16", 2, "conv:13,17,17,15"),
+        ("qam256", 2, None),
+        ("qam16", 1, None),
         ("qam256", 4, "rsc:13,15,17,15"),
         ("psk8", 1, "conv:7,5,7,7,5,3"),
     ],

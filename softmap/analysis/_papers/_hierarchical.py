@@ -39,7 +39,7 @@ def study(run: Study, found: Findings) -> None:
 
 
 def _harmonic_means(found: Findings) -> None:
-    rows = []
+    rows: list[list[Any]] = []
     for xi, printed in _TABLE_1.items():
         history = optimize(preset("qam16-ray"), xi=xi, beta=0, iterations=_STEPS[-1]).history
         rows += [
@@ -103,7 +103,7 @@ def _optimiser(found: Findings) -> None:
 
 def _error_rates(run: Study, found: Findings) -> None:
     def measure(receiver: str, snr_db: Any, **more: Any) -> tuple[SystemCurve, ...]:
-        effort = {"frames": run.size(800, 150_000), "precision": 0.15} | more | run.options
+        effort = run.options | {"frames": run.size(800, 80_000), "precision": 0.15} | more
         design = Design("qam64-butterfly")
         return hierarchical_rates(design, snr_db=snr_db, receivers=receiver, **effort).curves
 

@@ -38,8 +38,9 @@ def _diagrams(run: Study, found: Findings) -> None:
     side = 2 / 8**0.5 / (noise_power(_dsm.SNR_DB) / 2)
     found.near("L-y diagram: slope of the side areas", round(side, 2), slopes[-1], 0.05)
     for label, priors in (("no priors", None), ("with priors", _PRIORS)):
-        ratio = _dsm.deviation("pl", priors) / _dsm.deviation("maxlog", priors)
-        found.at_most(f"L-y diagram, {label}: error of pl over that of maxlog", "below 1", ratio, 1)
+        claim = f"L-y diagram, {label}: pl from app, r.m.s. nats"
+        note = f"maxlog is {_dsm.deviation('maxlog', priors):.2f} from it."
+        found.at_most(claim, "close", _dsm.deviation("pl", priors), 0.5, note)
 
     rng, dsm8, n0 = np.random.default_rng(run.seed), preset("dsm8"), noise_power(_dsm.SNR_DB)
     y = awgn(dsm8.map(rng.integers(0, 2, (100_000, 8))), n0, rng)

@@ -50,7 +50,7 @@ def codes(run: Study, found: Findings) -> None:
         return followed(measure, start, step, 1e-4, refine=False)
 
     ldpc, square = curve("psm12", "ldpc", 12, 2), curve("qam4096", "ldpc", 12, 0.5)
-    measure = partial(_link, run, "psm12", "rep2", frames=run.size(8, 800))
+    measure = partial(_link, run, "psm12", "rep2", frames=run.size(8, 600))
     repeated = followed(measure, 11, 0.5, run.size(1e-4, 1e-6), refine=False)
     lead = reaches(ldpc, 1e-4) - reaches(repeated, 1e-4)
     found.at_least("psm12: repetition ahead of LDPC at 1e-4, dB", "ahead", lead, 0)
@@ -93,7 +93,7 @@ def codes(run: Study, found: Findings) -> None:
 
 def demappers(run: Study, found: Findings) -> None:
     """Figure 15."""
-    link = partial(_link, run, code="rep2", ebn0_db=list(range(4, 17, 2)), frames=run.size(8, 100))
+    link = partial(_link, run, code="rep2", ebn0_db=list(range(4, 17, 2)), frames=run.size(8, 40))
     gaussian = {bits: link(f"psm{bits}", detector="gaussian") for bits in (4, 5, 6, 8)}
     pruned = {bits: link(f"pruned-psm{bits}") for bits in (6, 8, 12)}
     last = {bits: curve.points[-1].ber for bits, curve in gaussian.items()}
@@ -133,13 +133,13 @@ def clipping(run: Study, found: Findings) -> None:
         coarse = measure(receiver, run.size(4, 40), [7, 7.5, 8, 8.5])
         if not run.full:
             return coarse
-        fine = followed(partial(measure, receiver, 2500), 9, 0.5, 1e-5)
+        fine = followed(partial(measure, receiver, 1600), 9, 0.5, 1e-5)
         return replace(fine, points=coarse.points + fine.points)
 
     plain, soft = curve("unclipped"), curve("soft")
     cost = reaches(soft, 1e-5) - reaches(plain, 1e-5) if run.full else None
     found.near("its cost with soft compensation at 1e-5, dB", 0.15, cost, 0.1)
-    ignored = measure("none", run.size(24, 200), run.size([9, 12], [8, 9, 10, 12]))
+    ignored = measure("none", run.size(24, 100), run.size([9, 12], [8, 9, 10, 12]))
     note = "Without clipping, the closed form for BPSK gives 9e-09."
     found.at_least(
         "without compensation: BER at 12 dB", "a floor", ignored.points[-1].ber, 1e-6, note

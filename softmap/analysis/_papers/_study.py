@@ -60,25 +60,16 @@ def followed(
 
     A last point without errors cannot be interpolated to; `refine` approaches it from below.
     """
-    points: list[SystemPoint] = []
-
-    def ber_at(snr: float) -> float:
-        nonlocal label
-        curve = measure(snr)
-        label = curve.receiver
-        points.extend(curve.points)
-        return curve.points[0].ber
-
-    label, snr = "", start
-    while (ber := ber_at(snr)) >= target and len(points) < _MOST_STEPS:
-        snr += step
+    snr, steps = start, [measure(start)]
+    while steps[-1].points[0].ber >= target and len(steps) < _MOST_STEPS:
+        steps.append(measure(snr := snr + step))
     for _ in range(_REFINEMENTS if refine else 0):
-        if not 0 < ber < target:
+        if not 0 < (ber := steps[-1].points[0].ber) < target:
             step /= 2
-            snr += step if ber else -step
-            ber = ber_at(snr)
+            steps.append(measure(snr := snr + (step if ber else -step)))
+    label, points = steps[0].receiver, sorted((c.points[0] for c in steps), key=lambda p: p.snr_db)
     note(f"  {label}: down to {target:.0e}, {sum(p.frames for p in points):,} frames")
-    return SystemCurve(label, tuple(sorted(points, key=lambda point: point.snr_db)))
+    return SystemCurve(label, tuple(points))
 
 
 def reaches(curve: SystemCurve, ber: float) -> float:

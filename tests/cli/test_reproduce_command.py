@@ -1,0 +1,47 @@
+import csv
+import json
+
+import pytest
+
+from softmap.analysis._papers import _est, _hierarchical
+
+
+@pytest.fixture
+def without_error_rates(monkeypatch):
+    def skipped(run, found):
+        found.near("costly", 1, 1.0 if run.full else None, 0.1)
+
+    monkeypatch.setattr(_hierarchical, "_error_rates", skipped)
+    monkeypatch.setattr(_est, "study", skipped)
+
+
+def test_a_miss_stays_in_the_table_and_fails_the_run(cli, tmp_path, without_error_rates):
+    folder = tmp_path / "résultats 1"
+    outcome = cli("reproduce", "hierarchical", "-o", folder)
+    assert outcome.status == 1
+    (miss,) = (line for line in outcome.out.splitlines() if "MISS" in line)
+    assert "printed step sizes" in miss and "1 more need --full" in outcome.out
+    saved = json.loads((folder / "claims.json").read_text())
+    assert saved["format"] == 1 and [c["claim"] for c in saved["needs_full"]] == ["costly"]
+    assert "| 2.847 | 2.847 |" in (folder / "claims.md").read_text()
+    with (folder / "hierarchical-table2.csv").open() as table:
+        assert len(list(csv.DictReader(table))) == 64
+    assert (folder / "hierarchical-butterfly.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_full_run_leaves_no_claim_waiting(cli, without_error_rates):
+    outcome = cli("reproduce", "EST", "--full", "--json")
+    (claim,) = outcome.json["claims"]
+    assert outcome.status == 0 and not outcome.json["needs_full"]
+    assert (claim["claim"], claim["paper"], claim["measured"], claim["ok"]) == (
+        "costly",
+        1,
+        1,
+        True,
+    )
+
+
+def test_bad_arguments_are_refused_before_any_work(cli, tmp_path):
+    cli("reproduce", "psm", "maxlog").assert_refused("did you mean 'max-log'")
+    (tmp_path / "file").touch()
+    cli("reproduce", "-o", tmp_path / "file").assert_refused("not a folder")
