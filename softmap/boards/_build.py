@@ -111,7 +111,7 @@ def build(
     report = Report.read(routed)
     assert report.fmax_mhz is not None
     timing_met = report.fmax_mhz >= common["clock_mhz"]
-    files = {
+    files: dict[str, str | bytes] = {
         flow.bitstream_name: flow.bitstream(seed),
         f"{name}.toml": built._toml(),
         f"{name}.log": (routed / LOG).read_bytes(),

@@ -1,6 +1,7 @@
 """The boards that have a short name, and the loading of any amaranth-boards platform."""
 
 import importlib
+import inspect
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -80,7 +81,7 @@ def new_platform(board: BoardInfo) -> Any:
         for name, value in vars(module).items()
         if isinstance(value, type)
         and issubclass(value, TemplatedPlatform)
-        and not value.__abstractmethods__
+        and not inspect.isabstract(value)
     }
     if not platforms:
         raise SoftmapError(f"{module_name} holds no platform; name a board as module.ClassName")

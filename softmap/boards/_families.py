@@ -47,7 +47,7 @@ FAMILIES = {
         bram=r"SB_RAM40_4K\w*",
         dsp_site="ICESTORM_DSP",
         ff_share=0.65,
-        operation_ns=13.5,
+        operation_ns=10.0,
     ),
     "gowin": Family(
         device="GW1NR-9C",

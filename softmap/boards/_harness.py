@@ -38,18 +38,23 @@ class Harness(wiring.Component):
         m.submodules.transmitter = transmitter = Transmitter(self._divisor)
         m.submodules.checksum = checksum = crc.catalog.CRC16_IBM_3740(data_width=8).create()
 
-        sequence, count = Signal(8), Signal(8)
+        sequence, count = Signal(8), Signal(8, init=protocol.MAX_BEATS)
         beat = Signal(range(protocol.MAX_BEATS + 1))
+        beat_ends, tested = Signal(), Signal()
+        next_beat, all_beats = beat + beat_ends, beat == count
         lane = Signal(range(max(runner.in_bytes, runner.out_bytes, protocol.HEADER_BYTES)))
         m.d.comb += [
             receiver.rx.eq(self.rx),
             self.tx.eq(transmitter.tx),
             runner.beat.eq(beat),
+            runner.next_beat.eq(next_beat),
+            runner.tested.eq(tested),
             runner.byte.eq(receiver.data),
             runner.count.eq(count),
         ]
         m.d.sync += [
-            self.passed.eq(runner.tested & ~runner.failed),
+            beat.eq(next_beat),
+            self.passed.eq(tested & ~runner.failed),
             self.failed.eq(runner.failed & runner.blink),
         ]
         fingerprint = int.from_bytes(protocol.short_fingerprint(model.fingerprint), "little")
@@ -65,7 +70,8 @@ class Harness(wiring.Component):
             """Move to the next byte of a beat that has `lanes` of them."""
             m.d.sync += lane.eq(lane + 1)
             with m.If(lane == lanes - 1):
-                m.d.sync += [lane.eq(0), beat.eq(beat + 1)]
+                m.d.sync += lane.eq(0)
+                m.d.comb += beat_ends.eq(1)
 
         def receive(then: str) -> None:
             """Take a byte and go on; a flag here means that the request was cut short."""
@@ -85,7 +91,7 @@ class Harness(wiring.Component):
             with m.If(transmitter.taken):
                 m.next = then
 
-        with m.FSM():
+        with m.FSM(init="run"):
             with m.State("hunt"), m.If(receiver.flag):
                 m.next = "sequence"
             with m.State("sequence"):
@@ -101,7 +107,7 @@ class Harness(wiring.Component):
                 with m.If(receiver.valid):
                     m.d.comb += runner.lanes.eq(1 << lane)
                     step(runner.in_bytes)
-                with m.If(beat == count):
+                with m.If(all_beats):
                     m.next = "crc high"
                 with m.Elif(beat[-1]):  # more beats than there is room for
                     m.next = "discard"
@@ -114,19 +120,26 @@ class Harness(wiring.Component):
                     m.next = "discard"
                 with m.If(receiver.flag):
                     m.next = "refuse"
-                    with m.If(checksum.match_detected & (count != 0) & ~runner.busy):
-                        m.d.comb += runner.start.eq(1)
-                        m.next = "run"
+                    with m.If(checksum.match_detected):
+                        m.next = "start"
             with m.State("discard"):
                 receive("discard")
             with m.State("refuse"):
                 m.d.sync += count.eq(0)
+                m.next = "open"
+            with m.State("start"):
+                m.d.comb += runner.start.eq(1)
+                m.d.sync += beat.eq(0)
                 m.next = "run"
             with m.State("run"):
-                m.d.sync += [beat.eq(0), lane.eq(0)]
-                with m.If(~runner.busy):
-                    m.next = "open"
+                m.d.comb += [runner.running.eq(1), beat_ends.eq(runner.delivered)]
+                with m.If(all_beats | runner.late):
+                    m.d.sync += tested.eq(1)
+                    m.next = "hunt"
+                    with m.If(tested):
+                        m.next = "open"
             with m.State("open"):
+                m.d.sync += [beat.eq(0), lane.eq(0)]
                 m.d.comb += checksum.start.eq(1)
                 send(None, "header")
             with m.State("header"):
@@ -140,7 +153,7 @@ class Harness(wiring.Component):
                 send(runner.result.word_select(lane, 8), "results")
                 with m.If(transmitter.taken):
                     step(runner.out_bytes)
-                with m.If(beat == count):
+                with m.If(all_beats):
                     m.next = "sign high"
             # Feeding the CRC its own high byte shifts its low byte up.
             with m.State("sign high"):

@@ -18,7 +18,7 @@ _PIN = re.compile(r"[A-Za-z0-9]+|\w+_\d+:[\w+-]+", re.ASCII)
 _MAX_BAUD_ERROR = 0.02
 _NAMED_UART = "softmap_uart"
 # For named pins: 3.3 V, and a pull-up so that an open input stays idle.
-_PIN_ATTRIBUTES = {
+_PIN_ATTRIBUTES: dict[str, dict[str, str | int]] = {
     "IceStorm": {"IO_STANDARD": "SB_LVCMOS", "PULLUP": 1},
     "Trellis": {"IO_TYPE": "LVCMOS33", "PULLMODE": "UP"},
     "Apicula": {"IO_TYPE": "LVCMOS33", "PULL_MODE": "UP"},

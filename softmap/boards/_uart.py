@@ -15,14 +15,9 @@ MIN_DIVISOR = 4  # clocks a bit
 class Receiver(wiring.Component):
     """Pulses `flag` for a frame's boundary, and `valid` for each byte within, unescaped."""
 
-    rx: In(1, init=1)
-    data: Out(8)
-    valid: Out(1)
-    flag: Out(1)
-
     def __init__(self, divisor: int) -> None:
         self._divisor = divisor
-        super().__init__()
+        super().__init__({"rx": In(1, init=1), "data": Out(8), "valid": Out(1), "flag": Out(1)})
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
@@ -50,27 +45,23 @@ class Receiver(wiring.Component):
 
         escaped = Signal()
         with m.If(complete):
-            m.d.sync += escaped.eq(byte == ESCAPE)
+            m.d.sync += [escaped.eq(byte == ESCAPE), byte.eq(byte ^ Mux(escaped, TWIST, 0))]
         m.d.sync += [
             self.flag.eq(complete & (byte == FLAG)),
             self.valid.eq(complete & (byte != FLAG) & (byte != ESCAPE)),
-            self.data.eq(byte ^ Mux(escaped, TWIST, 0)),
         ]
+        m.d.comb += self.data.eq(byte)
         return m
 
 
 class Transmitter(wiring.Component):
     """Sends `data`, escaped, or else a `flag`. Both must be held until `taken` pulses."""
 
-    data: In(8)
-    flag: In(1)
-    valid: In(1)
-    taken: Out(1)
-    tx: Out(1, init=1)
-
     def __init__(self, divisor: int) -> None:
         self._divisor = divisor
-        super().__init__()
+        super().__init__(
+            {"data": In(8), "flag": In(1), "valid": In(1), "taken": Out(1), "tx": Out(1, init=1)}
+        )
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()

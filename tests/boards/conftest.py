@@ -29,7 +29,7 @@ class SimulatedBoard:
         import tty
 
         macros = (f"TOP={top}", f"PORTS={ports}", f"DIVISOR={divisor}", f"QUIET={quiet}", *defines)
-        compiler = ["iverilog", "-g2012", "-s", "bench", "-o", "bench.vvp"]
+        compiler = ["iverilog", "-g2005", "-s", "bench", "-o", "bench.vvp"]
         sources = [HERE / "board_bench.v", *sources]
         subprocess.run([*compiler, *(f"-D{m}" for m in macros), *sources], cwd=folder, check=True)
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
