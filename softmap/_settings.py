@@ -124,8 +124,8 @@ def _complete_formats(modes: tuple[Modulation, ...], s: dict[str, Any]) -> None:
     y_frac = s.get("y_frac", max(round(math.log2(8 / sigma)), 5))
     pair("y", max(y_whole + y_frac, 2 if "y_frac" in s else 8), y_whole)
 
-    headroom_db = max(map(usual_snr_db, modes)) + 15
-    inv_whole = min(max(math.ceil(headroom_db / 3.0103), 8), 15)
+    headroom_db = max(map(usual_snr_db, modes)) + 12
+    inv_whole = min(max(math.ceil(headroom_db / 3.0103), 8 if dsm else 10), 15)
     # With its sign, a wider one would need a second DSP block.
     pair("inv_n0", min(s.get("inv_n0_frac", 6 if dsm else 4) + inv_whole, 17), inv_whole)
 

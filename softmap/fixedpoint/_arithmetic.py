@@ -23,6 +23,8 @@ def total(values: Sequence[Value]) -> Value:
 
 
 def maximum(a: Value, b: Value) -> Value:
+    if b.equals(0):  # the sign decides, without a subtraction
+        a, b = b, a
     return (b - a).negative().select(a, b).within(max(a.lo, b.lo), max(a.hi, b.hi))
 
 
@@ -58,7 +60,10 @@ def count_leading(flags: Sequence[Value], first: int = 0) -> Value:
 
 def signed_rounded(size: Value, is_negative: Value, drop: int, limit: int) -> Value:
     """+-min(size / 2^drop, limit), rounded, with one adder for the rounding and the sign."""
-    halves = (size >> drop - 1 if drop > 0 else size << 1 - drop).clamp(0, 2 * limit)
+    assert size.lo >= 0
+    halves = size >> drop - 1 if drop > 0 else size << 1 - drop
+    # Not `clamp`: with the comparison a stage earlier, limit and sign take one LUT a bit.
+    halves = halves.reaches(2 * limit).select(2 * limit, halves.low((2 * limit).bit_length()))
     flipped = is_negative.select(~halves, halves)
     return ((flipped >> 1) + flipped.low(1)).within(-limit, limit)
 
@@ -71,8 +76,9 @@ def multiply(a: Value, b: Value | int) -> Value:
         return _times(narrow, wide.lo) if wide.op == "const" else _times(wide, narrow.lo)
     corners = [x * y for x in (narrow.lo, narrow.hi) for y in (wide.lo, wide.hi)]
     if narrow.width == 1:
-        product = narrow.low(1).select(wide if narrow.lo == 0 else -wide, 0)
-    elif graph.multipliers == "logic":
+        row = narrow.low(1).select(wide, 0)
+        return row if narrow.lo == 0 else -row
+    if graph.multipliers == "logic":
         product = _in_halves(narrow, narrow.width // 2, wide)
     elif _signed_width(wide) > DSP_BITS:
         product = _in_halves(wide, DSP_BITS - 1, narrow)
@@ -138,13 +144,22 @@ class Fixed(NamedTuple):
         """Rounded, if it has more than `frac` fraction bits."""
         return Fixed(self.at(frac), frac) if frac < self.frac else self
 
+    def cut(self, frac: int) -> "Fixed":
+        """Without any fraction bits beyond `frac`; for values that are never negative."""
+        return Fixed(self.value >> self.frac - frac, frac) if frac < self.frac else self
+
     def times(self, other: "Fixed") -> "Fixed":
         return Fixed(multiply(self.value, other.value), self.frac + other.frac)
 
-    def scaled(self, factor: float, tolerance: float) -> "Fixed":
-        """Times the constant with the fewest signed digits within `tolerance` of `factor`."""
-        rest = factor
-        while abs(rest) > tolerance:
-            rest -= math.copysign(2.0 ** math.floor(math.log2(abs(rest) / 0.75)), rest)
-        numerator, denominator = (round((factor - rest) * 2**40) / 2**40).as_integer_ratio()
+    def scaled(self, constant: float) -> "Fixed":
+        """Times a constant, exactly; so it should come from `sparse`."""
+        numerator, denominator = constant.as_integer_ratio()
         return Fixed(multiply(self.value, numerator), self.frac + denominator.bit_length() - 1)
+
+
+def sparse(factor: float, tolerance: float) -> float:
+    """The number with the fewest signed digits within `tolerance` of `factor`."""
+    found = 0.0
+    while abs(rest := factor - found) > tolerance:
+        found += math.copysign(2.0 ** math.floor(math.log2(abs(rest) / 0.75)), rest)
+    return found

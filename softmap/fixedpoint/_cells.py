@@ -10,8 +10,9 @@ from .._settings import usual_snr_db
 from ..design import Design
 from ..golden._modulation import Component
 from . import _tables
-from ._arithmetic import DSP_BITS, Fixed, magnitude, maximum, multiply
+from ._arithmetic import DSP_BITS, Fixed, magnitude, maximum, multiply, sparse
 from ._graph import Graph, Value
+from ._lanes import each
 
 
 class Beat(NamedTuple):
@@ -54,7 +55,7 @@ class Cells:
 
     def max_star(self, a: Value, b: Value) -> Value:
         """ln(e^a + e^b)."""
-        return maximum(a, b) + self.correction(b - a)
+        return maximum(a, b) + self.correction(a if b.equals(0) else b - a)
 
     @property
     def combine(self) -> Callable[[Value, Value], Value]:
@@ -70,7 +71,7 @@ class Cells:
 
     def position(self, y: Fixed, spacing: float, levels: int) -> Fixed:
         """y in half spacings, in which the levels of a uniform axis are whole numbers."""
-        scaled = y.scaled(2 / spacing, self._tolerance(spacing, levels))
+        scaled = y.scaled(sparse(2 / spacing, self._tolerance(spacing, levels)))
         frac = math.ceil(math.log2(max(self.sharpest * spacing**2, 4))) + self.frac
         return scaled.at_most(min(frac, DSP_BITS - 2 - levels.bit_length()))
 
@@ -78,41 +79,42 @@ class Cells:
         """The error in 2 / spacing that moves the outermost step by half a unit."""
         return 2.0**-self.frac / (max(self.sharpest * spacing**2, 4) * spacing * levels)
 
-    def steps(self, beat: Beat, spacing: float, levels: int) -> list[Value]:
+    def steps(
+        self, beat: Beat, spacing: float, levels: int, saturate: Callable[[Value], Value]
+    ) -> list[Value]:
         """ln p(y | level k + 1) - ln p(y | level k) along a uniform axis, in falling order.
 
         The step is spacing^2 / N0 times the distance of y from the two levels' midpoint in half
         spacings. That is linear in y, so one product serves all levels and nothing is squared.
         """
-        gain = self.gain(beat.inv_n0, spacing**2)
-        if self.design.detector == "pl":  # it needs the position anyway
+        design, factor = self.design, self.rough(spacing**2)
+        gain = self.gain(beat.inv_n0, factor)
+        if design.detector == "pl":  # it needs the position anyway
             product = gain.times(self.position(beat.y[0], spacing, levels)).at(self.frac)
-        else:  # scaling the gain instead serves both axes, and leaves the shorter operand
-            slope = gain.scaled(2 / spacing, self._tolerance(spacing, levels))
-            product = self._fit_dsp(slope, 2 * spacing).times(beat.y[0]).at(self.frac)
+        else:  # scaling 1/N0 instead serves both axes, and leaves the shorter operand
+            steeper = sparse(factor * 2 / spacing, factor * self._tolerance(spacing, levels))
+            slope = self.gain(beat.inv_n0, steeper).cut(
+                self.frac + design.y_bits - design.y_frac + 1
+            )
+            product = slope.times(beat.y[0]).at(self.frac)
 
-        def step(midpoint: int) -> Value:
-            offset = Fixed(multiply(gain.value, abs(midpoint)), gain.frac).at(self.frac)
-            return product + offset if midpoint < 0 else product - offset
+        def either_side(multiple: Value) -> tuple[Value, Value]:
+            offset = Fixed(multiple, gain.frac).at(self.frac)
+            return saturate(product + offset), saturate(product - offset)
 
-        return [step(midpoint) for midpoint in range(2 - levels, levels, 2)]
+        multiples = [(multiply(gain.value, midpoint),) for midpoint in range(levels - 2, 0, -2)]
+        pairs = each(self.graph, either_side, multiples)
+        centre = [saturate(product)] * (1 - levels % 2)
+        return [left for left, _ in pairs] + centre + [right for _, right in reversed(pairs)]
 
-    def gain(self, inv_n0: Fixed, factor: float) -> Fixed:
-        """factor / N0, to the precision of an output, and narrow enough for one DSP block."""
-        return self._fit_dsp(
-            inv_n0.scaled(factor, factor * 2.0 ** -(self.design.llr_bits + 1)), factor
-        )
+    def rough(self, factor: float) -> float:
+        """A factor that scales whole LLRs need be no more precise than they are."""
+        return sparse(factor, factor * 2.0 ** -(self.design.llr_bits + 1))
 
-    def _fit_dsp(self, scaled: Fixed, factor: float) -> Fixed:
-        """About factor / N0, without the low bits that a DSP block has no room for."""
-        design = self.design
-        top = (
-            self.sharpest
-            if design.fixed_noise
-            else 2.0 ** (design.inv_n0_bits - design.inv_n0_frac)
-        )
-        frac = DSP_BITS - 2 - math.floor(math.log2(top * factor * (1 - 1e-9)))
-        return Fixed(scaled.value >> scaled.frac - frac, frac) if scaled.frac > frac else scaled
+    def gain(self, inv_n0: Fixed, constant: float) -> Fixed:
+        """constant / N0, without the low bits that a DSP block has no room for."""
+        scaled = inv_n0.scaled(constant)
+        return scaled.cut(scaled.frac + DSP_BITS - 1 - scaled.value.width)
 
     def llrs(self, values: Sequence[Value]) -> list[Fixed]:
         return [Fixed(value, self.frac) for value in values]

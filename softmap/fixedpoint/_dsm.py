@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..golden._modulation import Component
-from ._arithmetic import Fixed, count_leading, maximum, opposite
+from ._arithmetic import Fixed, count_leading, maximum
 from ._cells import Beat, Cells
 from ._formats import round_half_away
 from ._graph import Value
@@ -54,8 +54,8 @@ def maxlog(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
 def channel_steps(cells: Cells, component: Component, beat: Beat, limit: int) -> list[Value]:
     """g (y - z_k) for each interferer z_k, saturated."""
     spacing = float(component.points[1] - component.points[0])
-    steps = cells.steps(beat, spacing, component.bits + 1)
-    return [step.saturate(cells.metric_limit(limit)) for step in steps]
+    limit = cells.metric_limit(limit)
+    return cells.steps(beat, spacing, component.bits + 1, lambda step: step.saturate(limit))
 
 
 def interferer_ratios(cells: Cells, beat: Beat) -> list[list[Value]]:
@@ -88,7 +88,7 @@ def _convolve(cells: Cells, rising: list[Value], pivot: Value) -> list[Value]:
         return [pivot]
     distances = _distances(cells, rising, pivot)
     one, zero = cells.graph.lift(1), cells.graph.lift(0)
-    return _between(cells, [(pivot, one, zero), *distances, (pivot, opposite(one), zero)], pivot)
+    return _between(cells, [(pivot, one, zero), *distances, (pivot, zero, zero)], pivot)
 
 
 def _distances(cells: Cells, ratios: list[Value], pivot: Value) -> list[_Distance]:
@@ -104,21 +104,32 @@ def _leave_one_out(
     cells: Cells, absorb: _Absorb, start: list[Value], priors: list[Value]
 ) -> list[list[Value]]:
     """For each bit, `start` with all other bits absorbed. Halving the set shares most work."""
-    pivots = [-prior for prior in priors]
 
     def absorb_all(ratios: list[Value], others: list[Value]) -> list[Value]:
-        for pivot in others:
-            ratios = absorb(cells, ratios, pivot)
+        for prior in others:
+            ratios = absorb(cells, ratios, -prior)
         return ratios
 
-    waiting = {range(len(priors)): start}
-    while jobs := [
-        (kept, waiting[bits], [pivots[n] for n in bits if n not in kept])
-        for bits in waiting
-        if len(bits) > 1
-        for kept in (bits[: len(bits) // 2], bits[len(bits) // 2 :])
-    ]:
-        results = each(cells.graph, absorb_all, [job[1:] for job in jobs])
-        waiting = {bits: ratios for bits, ratios in waiting.items() if len(bits) == 1}
-        waiting.update(zip((job[0] for job in jobs), results, strict=True))
-    return [waiting[range(n, n + 1)] for n in range(len(priors))]
+    def descend(ratios: list[Value], others: list[Value], own: list[Value]) -> list[list[Value]]:
+        ratios = absorb_all(ratios, others)
+        if len(own) == 1:
+            return [ratios]
+        return [leaf for half in _halves([], own) for leaf in descend(ratios, *half)]
+
+    # Folded, each lane walks down from the root by itself. The cells near the root then repeat
+    # their work for several lanes, which is cheaper than storing their results.
+    lanes: list[tuple[list[Value], list[Value]]] = [([], priors)]
+    while (
+        len(lanes)
+        < len(deeper := [half for lane in lanes for half in _halves(*lane)])
+        <= cells.graph.turns
+    ):
+        lanes = deeper
+    found = each(cells.graph, descend, [(start, *lane) for lane in lanes])
+    return [leaf for leaves in found for leaf in leaves]
+
+
+def _halves(others: list[Value], own: list[Value]) -> list[tuple[list[Value], list[Value]]]:
+    """Each half of `own`, after the priors that it must absorb."""
+    first, second = own[: len(own) // 2], own[len(own) // 2 :]
+    return [(others + second, first), (others + first, second)] if first else [(others, own)]

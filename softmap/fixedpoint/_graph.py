@@ -100,6 +100,10 @@ class Value:
             return self.graph.lift(0) if a is b else a
         if b._is_negation:
             return a + b.args[1]
+        if a.op == "shl" and b.op == "const":
+            # The constant's low bits pass through.
+            rest = self.graph.lift(-b.lo % (1 << a.detail))
+            return (a.args[0] - -(-b.lo >> a.detail)).join(rest, a.detail)
         # Neighbouring partial sums differ by a term that is already there.
         if a.op == "add" and b in a.args:
             return a.args[a.args[0] is b]
@@ -206,6 +210,11 @@ class Graph:
         self.probes: dict[str, tuple[list[Value], range]] = {}
         self.constants: list[Table] = []  # tables that are built in as wiring, not looked up
         self._nodes: dict[Any, Value] = {}
+
+    @property
+    def turns(self) -> int:
+        """How many lanes can share hardware at this point of the description."""
+        return self.fold // self.span
 
     def lift(self, value: Value | int) -> Value:
         if isinstance(value, Value):

@@ -9,10 +9,11 @@ from ..golden._modulation import Component, label_bits
 from ._arithmetic import Fixed, magnitude, maximum, minimum, opposite, signed_rounded, tree
 from ._cells import Beat, Cells, uniform_spacing
 from ._graph import Value
-from ._lanes import SMALL_CELL, each
+from ._lanes import each
 
 # With max*, a level this far below a rival changes the result by less than e^-4 = 0.02 nat.
 _APP_MARGIN = 4.0
+_Reflection = tuple[Value, Value]  # f, and whether y lies outside the bit's boundary
 
 
 def reflections(component: Component) -> list[tuple[int, bool]] | None:
@@ -43,20 +44,25 @@ def with_priors(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
     needed = cells.llr_reach + (component.bits - 1) * cells.prior_reach
     needed += cells.nats(_APP_MARGIN) if cells.design.detector == "app" else 0
     limit = cells.metric_limit(needed)
-    rises = []
-    for k, step in enumerate(cells.steps(beat, spacing, len(bits))):
+
+    def saturate(step: Value) -> Value:
+        return step.saturate(limit) if limit < needed else _at_least_as_far(step, needed)
+
+    rises, falls = [], []
+    for k, step in enumerate(cells.steps(beat, spacing, len(bits), saturate)):
         changed = int(np.argmax(bits[k] ^ bits[k + 1]))
-        step, prior = (
-            step.saturate(limit) if limit < needed else _at_least_as_far(step, limit),
-            beat.priors[changed],
-        )
+        prior = beat.priors[changed]
         rises.append(step + prior if bits[k, changed] else step - prior)
+        falls.append(None if bits[k, changed] else prior - step)
+    # Scores count from a level near the middle; from one whose left neighbour needs no negation.
     middle = len(bits) // 2
+    middle -= middle > 1 and falls[middle - 1] is None
     scores = {middle: cells.graph.lift(0)}
     for k in range(middle, len(bits) - 1):
         scores[k + 1] = scores[k] + rises[k]
     for k in reversed(range(middle)):
-        scores[k] = scores[k + 1] - rises[k]
+        fall = falls[k] if k == middle - 1 else None
+        scores[k] = fall or scores[k + 1] - rises[k]
 
     def merged(column: list[int], value: int) -> Value:
         runs = groupby(range(len(column)), key=column.__getitem__)
@@ -76,40 +82,47 @@ def maxlog_without_priors(cells: Cells, component: Component, beat: Beat) -> lis
     sum for the next bit.
     """
     design, half = cells.design, (uniform_spacing(component) or 0.0) / 2
-    frac = max(math.ceil(math.log2(4 * half * cells.sharpest)) + design.llr_frac + 1, design.y_frac)
+    frac = max(math.ceil(math.log2(4 * half * cells.sharpest)) + design.llr_frac, design.y_frac)
     y, zero = beat.y[0], cells.graph.lift(0)
-    sizes, outside = [magnitude(y.value) << frac - y.frac], [opposite(y.value.negative())]
-    overshoots = []
-    for n in range(1, component.bits):
-        overshoot = sizes[-1] - round(2 ** (component.bits - n) * half * 2**frac - 0.5)
+
+    def bend(size: Value, left: int) -> tuple[Value, list[_Reflection]]:
+        """The part of f that is not linear in the size, with `left` bits still to come."""
+        overshoot = size - round(2**left * half * 2**frac - 0.5)
+        inside = overshoot.negative()
         # The ones' complement is a step short, which the boundary's rounding allows for.
-        flipped = overshoot.negative().select(~overshoot, overshoot)
-        sizes.append(flipped.within(0, max(~overshoot.lo, overshoot.hi)))
-        outside.append(opposite(overshoot.negative()))
-        overshoots.append(overshoot)
-        cells.graph.probe(f"side of reflection {n}", outside[-1], range(2))
-    sums = [sizes[-1]]
-    for shift, (size, overshoot) in enumerate(zip(sizes[-2::-1], overshoots[::-1], strict=True)):
-        if shift == 0:
-            f = size + maximum(zero, overshoot)
-        else:
-            line = size - round(((1 << shift) - 1) * half * 2**frac)
-            f = sums[-1] + ((line << shift) + minimum(zero, overshoot))
-        sums.append(f)
-    gain = cells.gain(beat.inv_n0, 4 * half)
+        flipped = inside.select(~overshoot, overshoot).within(0, max(~overshoot.lo, overshoot.hi))
+        later = reflect(flipped, opposite(inside), left - 1)
+        return maximum(zero, overshoot) if left == 1 else later[0][0] + minimum(
+            zero, overshoot
+        ), later
+
+    def reflect(size: Value, outside: Value, left: int) -> list[_Reflection]:
+        if not left:
+            return [(size, outside)]
+        bent, later = bend(size, left)
+        # Taking the constant term from the rounded parts makes f exactly zero on the boundary.
+        f = bent + ((size << left - 1) - bend(zero, left)[0])
+        return [(f.within(0, f.hi), outside), *later]
+
+    start = magnitude(y.value) << frac - y.frac
+    found = reflect(start, opposite(y.value.negative()), component.bits - 1)
+    for _, outside in found:
+        cells.graph.probe("side of a reflection", outside, range(2))
+    gain = cells.gain(beat.inv_n0, cells.rough(4 * half))
 
     def llr(f: Value, is_negative: Value) -> Fixed:
         product = gain.times(Fixed(f, frac))
-        size = product.value
         drop = product.frac - design.llr_frac
-        return Fixed(signed_rounded(size, is_negative, drop, cells.llr_limit), design.llr_frac)
+        return Fixed(
+            signed_rounded(product.value, is_negative, drop, cells.llr_limit), design.llr_frac
+        )
 
     order = reflections(component) or []
     lanes = {
         bit: (f, opposite(side) if zero_outside else side)
-        for (bit, zero_outside), f, side in zip(order, sums[::-1], outside, strict=True)
+        for (bit, zero_outside), (f, side) in zip(order, found, strict=True)
     }
-    return each(cells.graph, llr, [lanes[bit] for bit in sorted(lanes)], SMALL_CELL // 2)
+    return each(cells.graph, llr, [lanes[bit] for bit in sorted(lanes)])
 
 
 def _at_least_as_far(step: Value, needed: int) -> Value:

@@ -20,7 +20,7 @@ def each(
     hardware where their arguments nest alike and all that is not a value is equal, and only if
     at least `least` can share. A call inside `work` uses what is left of the fold.
     """
-    turns = graph.fold // graph.span
+    turns = graph.turns
     if turns < least:
         return [work(*lane) for lane in lanes]
     keys = [(_shape(lane), tuple(_leaves(lane))) for lane in lanes]

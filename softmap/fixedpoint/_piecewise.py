@@ -65,9 +65,10 @@ def _from_priors(cells: Cells, beat: Beat, position: Fixed, steps: list[Value]) 
     share = Fixed(magnitude(offset), frac).at_most(cells.frac + 1)
     past = [nearest.reaches(k + 1) for k in range(layers - 1)]
     graph.probe("segment", (shifted >> frac).clamp(0, 2 * layers - 1), range(2 * layers))
+    surprises, headroom = _all_ones(cells, beat.priors)
 
-    def llr(ratios: list[Value], headroom: Value) -> Value:
-        too_low, kept_above = _zero_bound(ratios, headroom)
+    def llr(ratios: list[Value], surprise: Value) -> Value:
+        too_low, kept_above = _zero_bound(ratios, headroom + surprise)
         lo, hi = count_leading(too_low), count_leading(kept_above)
         graph.probe("zero bound, lowest kept", lo, range(layers))
         graph.probe("zero bound, highest kept", hi, range(layers))
@@ -85,17 +86,19 @@ def _from_priors(cells: Cells, beat: Beat, position: Fixed, steps: list[Value]) 
         level = level.within(min(double.lo, single.lo), max(double.hi, single.hi))
         return minimum(maximum(level, hi.choose(steps)), lo.choose(steps))
 
-    lanes = zip(interferer_ratios(cells, beat), _headrooms(cells, beat.priors), strict=True)
+    lanes = zip(interferer_ratios(cells, beat), surprises, strict=True)
     return each(graph, llr, list(lanes))
 
 
-def _headrooms(cells: Cells, priors: list[Value]) -> list[Value]:
-    """For each bit, ln(P_0 / zero bound), where P_0 is the chance that all others are 1."""
-    surprises = [cells.max_star(cells.graph.lift(0), prior) for prior in priors]
+def _all_ones(cells: Cells, priors: list[Value]) -> tuple[list[Value], Value]:
+    """-ln P(b = 1) for each bit, and ln(P(all bits are 1) / zero bound)."""
+    surprises = each(
+        cells.graph, cells.max_star, [(cells.graph.lift(0), prior) for prior in priors]
+    )
     everything = total(surprises)
     bound = max(cells.design.zero_bound, 1e-300)
     allowance = min(math.floor(-math.log(bound) * 2**cells.frac), 2 * everything.hi)
-    return [(allowance - everything) + surprise for surprise in surprises]
+    return surprises, allowance - everything
 
 
 def _zero_bound(ratios: list[Value], headroom: Value) -> tuple[list[Value], list[Value]]:
