@@ -14,7 +14,7 @@ from . import _program
 from ._catalogue import BoardInfo, find_board, new_platform
 from ._families import FAMILIES
 from ._fitting import SETTINGS, fit, fit_by_estimate, timing_advice
-from ._flow import open_family, project_files, top_name
+from ._flow import check_platform, open_family, project_files, top_name
 from ._reports import LOG, Report, count_cells
 from ._synthesis import MAX_SEED
 from ._top import Link, describe_lamps
@@ -86,6 +86,7 @@ def build(
     pins = info.uart if uart is None else tuple(uart)
     link = Link(info.baud if baud is None else baud, pins)
     link.check(platform)
+    check_platform(info, link)
     name = top_name(design, info)
     common = {
         "design_file": folder / f"{name}.toml",

@@ -87,7 +87,10 @@ def new_platform(board: BoardInfo) -> Any:
         raise SoftmapError(f"{module_name} holds no platform; name a board as module.ClassName")
     if class_name not in platforms:
         raise unknown(f"platform in {module_name}", class_name, platforms)
-    platform = platforms[class_name]()
+    try:
+        platform = platforms[class_name]()
+    except (TypeError, ValueError) as error:
+        raise SoftmapError(f"Amaranth cannot build for {board.platform}: {error}") from None
     if platform.default_clk is None or platform.default_clk_constraint is None:
         raise SoftmapError(f"{board.platform} has no default clock of a known frequency")
     return platform

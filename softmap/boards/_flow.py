@@ -1,14 +1,17 @@
 """Runs the build plan that Amaranth writes for a board, one cached step at a time."""
 
+import gc
 import json
 import re
 import struct
+import warnings
 import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from amaranth.build import ResourceError
+from amaranth.hdl import UnusedElaboratable
 
 from .._errors import SoftmapError
 from .._progress import progress
@@ -22,6 +25,8 @@ from ._reports import COUNT_CELLS, Report, run_nextpnr
 from ._top import Link, Top
 
 _TOOLCHAINS = {"IceStorm": "ice40", "Trellis": "ecp5", "Apicula": "gowin"}
+# Removed afterwards, since not every platform accepts the option that leaves them out.
+_SOURCE_PATHS = re.compile(r'(?m)^ *attribute \\src .*\n|\(\* src = ".*?" \*\)')
 _ENDINGS = {"ice40": ".bin", "ecp5": ".bit", "gowin": ".fs"}
 
 
@@ -36,16 +41,33 @@ def top_name(design: Design | None, board: BoardInfo) -> str:
     return re.sub(r"\W", "_", f"{design.name if design else 'softmap'}_{board.name}")
 
 
+def check_platform(board: BoardInfo, link: Link) -> None:
+    """Elaborate a stub, which is too simple to fail unless the pins or the platform are bad."""
+    with warnings.catch_warnings(action="ignore", category=UnusedElaboratable):
+        try:
+            project_files(None, board, link)
+            return
+        except SoftmapError as error:
+            cause = str(error)
+        except ResourceError as error:
+            cause = f"the pins clash on {board.name}: {error}; see --uart"
+        except Exception as error:
+            cause = f"Amaranth cannot build for {board.platform}: {error}"
+        gc.collect()  # or the half-built modules would each warn as the program ends
+    raise SoftmapError(cause)
+
+
 def project_files(design: Design | None, board: BoardInfo, link: Link) -> dict[str, Any]:
-    """The sources, constraints and scripts that build `design` for `board`."""
+    """The sources, constraints and scripts that build `design`, or a stub, for `board`."""
     platform = new_platform(board)
     if design is not None:
         platform.add_file(f"{design.name}.v", verilog(design))
-    try:
-        plan = platform.prepare(Top(design, link), top_name(design, board), emit_src=False)
-    except ResourceError as error:
-        raise SoftmapError(f"the pins clash on {board.name}: {error}") from None
-    return {name: text for name, text in plan.files.items() if ".debug." not in name}
+    plan = platform.prepare(Top(design, link), top_name(design, board))
+    return {
+        name: _SOURCE_PATHS.sub("", text) if isinstance(text, str) else text
+        for name, text in plan.files.items()
+        if ".debug." not in name
+    }
 
 
 class Flow:

@@ -99,7 +99,6 @@ def test_named_pins_replace_the_uart(tmp_path):
         (["--board", "ulx3s-25f", "--baud", "3000000"], ["25 MHz"]),
     ],
 )
-@pytest.mark.filterwarnings("ignore::amaranth.hdl.UnusedElaboratable")
 def test_bad_input_is_refused_and_nothing_is_written(cli, tmp_path, arguments, words):
     cli("build", "dsm1", "-o", tmp_path / "out", *arguments).assert_refused(*words)
     assert not (tmp_path / "out").exists()
