@@ -18,6 +18,7 @@ from ._program import (
     JOIN,
     LOW,
     MUL,
+    NIBBLES,
     REACHES,
     ROUND,
     SELECT_BELOW,
@@ -29,6 +30,7 @@ from ._program import (
 )
 
 BLOCK = 256
+_FAR = 2.0**30  # beyond every code, and safe to convert
 _Array = NDArray[Any]
 _compiled = njit(cache=True, nogil=True, error_model="numpy")
 
@@ -64,6 +66,14 @@ def _execute(steps: _Array, tables: _Array, r: _Array) -> None:
                 x = r[a + i]
                 inexact = (x < 0) | (x & (1 << shift) - 1 != 0)
                 r[d + i] = min(word(word(~x if x < 0 else x) >> shift << 1 | inexact), q)
+        elif op == NIBBLES:
+            # The max* table fits eight words, and picking among them beats a vector gather.
+            w0, w1, w2, w3, w4, w5, w6, w7 = tables[steps[n, 7] : steps[n, 7] + 8]
+            for i in range(size):
+                x = np.int32(r[a + i])
+                low = (w3 if x & 8 else w2) if x & 16 else (w1 if x & 8 else w0)
+                high = (w7 if x & 8 else w6) if x & 16 else (w5 if x & 8 else w4)
+                r[d + i] = np.uint32(high if x & 32 else low) >> np.uint32((x & 7) << 2) & 15
         elif op == MUL:
             for i in range(size):
                 r[d + i] = r[a + i] * r[b + i]
@@ -99,25 +109,32 @@ def _execute(steps: _Array, tables: _Array, r: _Array) -> None:
 
 
 @_compiled
-def _registers(start: _Array) -> _Array:
-    return np.repeat(start, BLOCK)
-
-
-@_compiled
 def run_codes(
     steps: _Array, tables: _Array, start: _Array, results: _Array, codes: _Array, out: _Array
 ) -> None:
     """Fill `out` with the results for each row of `codes`."""
-    r = _registers(start)
+    room = np.empty((len(start) + 1) * BLOCK, start.dtype)
+    skip = np.int64(room.ctypes.data) % 64 // room.itemsize  # start on a cache line
+    r = room[BLOCK - skip : len(room) - skip]
+    r[:] = np.repeat(start, BLOCK)
+    registers = r.reshape(-1, BLOCK)
     for first in range(0, len(codes), BLOCK):
-        count = min(BLOCK, len(codes) - first)
-        for field in range(codes.shape[1]):
-            for i in range(count):
-                r[field * BLOCK + i] = codes[first + i, field]
+        rows = slice(first, first + BLOCK)
+        copy_rows(codes[rows].T, registers)
         _execute(steps, tables, r)
-        for field in range(len(results)):
-            for i in range(count):
-                out[first + i, field] = r[np.uint64(results[field] * BLOCK + i)]
+        for field, register in enumerate(results):
+            column, values = out[rows, field], registers[register]
+            for i in range(len(column)):
+                column[i] = values[i]
+
+
+@_compiled
+def copy_rows(source: _Array, target: _Array) -> None:
+    """Copy a few long rows with any strides, at which NumPy is slow."""
+    for row in range(source.shape[0]):
+        values, into = source[row], target[row]
+        for i in range(len(values)):
+            into[i] = values[i]
 
 
 @_compiled
@@ -126,9 +143,10 @@ def quantise(values: _Array, scale: float, lowest: int, highest: int, codes: _Ar
     clipped = 0
     for i in range(len(values)):
         x = values[i] * scale
-        x = np.trunc(x + np.copysign(0.5, x))
-        clipped += (x < lowest) | (x > highest)
-        codes[i] = np.int32(min(max(x, lowest), highest))
+        x = -_FAR if x < -_FAR else _FAR if x > _FAR else x
+        code = np.int32(x + (0.5 if x > 0 else -0.5))
+        clipped += (code < lowest) | (code > highest)
+        codes[i] = min(max(code, lowest), highest)
     return clipped
 
 

@@ -72,6 +72,8 @@ class IntegerModel:
         self, signals: dict[str, NDArray[Any]], count: int, clipped: Counter[str] | None = None
     ) -> NDArray[np.int32]:
         """Input codes for real values, by field name; `prior` holds a column for each bit."""
+        from ._evaluate import copy_rows
+
         codes = np.empty((count, len(self.inputs.fields)), np.int32)
         column = 0
         while column < codes.shape[1]:
@@ -79,7 +81,8 @@ class IntegerModel:
             name = "prior" if field.name.startswith("prior") else field.name
             block, lost = _to_codes(signals[name], field)
             width = self.design.bits if name == "prior" else 1
-            codes[:, column : column + width] = block.reshape(-1, width if block.ndim > 1 else 1)
+            source = np.broadcast_to(block.T, (width, count))
+            copy_rows(source, codes.T[column : column + width])
             if clipped is not None:
                 clipped[name] += lost * (count if block.ndim == 0 else 1)
             column += width

@@ -11,7 +11,7 @@ from .._errors import SoftmapError
 from ._graph import Table, Value, needed_for
 
 ADD, SUB, MUL, INVERT, SHL, SHR, LOW, JOIN, BELOW, REACHES = range(10)
-ROUND, CLAMP, SIZE, SELECT_BELOW, SELECT_EQUAL, LOOKUP = range(10, 16)
+ROUND, CLAMP, SIZE, SELECT_BELOW, SELECT_EQUAL, LOOKUP, NIBBLES = range(10, 17)
 _PLAIN = {"add": ADD, "sub": SUB, "mul": MUL, "invert": INVERT, "shl": SHL, "shr": SHR, "low": LOW}
 _PLAIN |= {"join": JOIN, "negative": BELOW, "reaches": REACHES, "round": ROUND}
 
@@ -34,7 +34,7 @@ def compile_program(results: Sequence[Value], inputs: int) -> Program:
     widest = max(value.width for value in values) + 2  # a sign, and the carry of a rounding
     if widest > 64:
         raise SoftmapError(f"these formats need {widest}-bit arithmetic; the limit is 64 bits")
-    tables: dict[Table, int] = {}
+    tables: dict[tuple[int, ...], int] = {}
     steps = [step for value in values for step in _steps(value, tables)]
     outputs = [_source(value) for value in results]
     steps = _live(steps, outputs)
@@ -60,7 +60,7 @@ def compile_program(results: Sequence[Value], inputs: int) -> Program:
         free += [register[o] for o in dict.fromkeys(operands) if last_use[o] == n and o not in kept]
     return Program(
         rows,
-        np.array([entry for table in tables for entry in (0, *table.values, 0)], np.int32),
+        np.array([entry for entries in tables for entry in entries], np.int32),
         np.array(start, np.int32 if widest <= 32 else np.int64),
         np.array([register[value] for value in outputs], np.int64),
     )
@@ -70,7 +70,7 @@ def _source(value: Value) -> Value:
     return _source(value.args[0]) if value.op == "within" else value
 
 
-def _steps(value: Value, tables: dict[Table, int]) -> list[_Step]:
+def _steps(value: Value, tables: dict[tuple[int, ...], int]) -> list[_Step]:
     args = tuple(map(_source, value.args))
     if value.op in _PLAIN:
         return [(_PLAIN[value.op], value, args, (value.detail or 0,))]
@@ -79,9 +79,13 @@ def _steps(value: Value, tables: dict[Table, int]) -> list[_Step]:
     if value.op == "size":
         return [(SIZE, value, args, (value.detail[0], (2 << value.detail[1]) - 1))]
     if value.op == "lookup":
-        table = value.detail
-        place = tables.setdefault(table, sum(len(t.values) + 2 for t in tables))
-        return [(LOOKUP, value, args, (table.first - 1, table.first + len(table.values), place))]
+        table, address = value.detail, value.args[0]
+        entries, op = (0, *table.values, 0), LOOKUP
+        if table.first == 0 and table.covers(address.lo, address.hi) and _fits_nibbles(table):
+            nibbles = np.resize(table.values, (8, 8)) << 4 * np.arange(8)
+            entries, op = tuple(nibbles.sum(axis=1).astype(np.int32).tolist()), NIBBLES
+        place = tables.setdefault(entries, sum(map(len, tables)))
+        return [(op, value, args, (table.first - 1, table.first + len(table.values), place))]
     if value.op != "choose":
         return []
     index, chosen, *others = args
@@ -93,6 +97,10 @@ def _steps(value: Value, tables: dict[Table, int]) -> list[_Step]:
         steps.append((SELECT_EQUAL, result, (index, option, chosen), (k,)))
         chosen = result
     return steps
+
+
+def _fits_nibbles(table: Table) -> bool:
+    return len(table.values) <= 64 and all(0 <= entry < 16 for entry in table.values)
 
 
 def _live(steps: list[_Step], outputs: list[Value]) -> list[_Step]:
