@@ -50,12 +50,7 @@ def _root(
 def _application() -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, callback=_root)
     for name in _COMMANDS:
-        if not os.path.exists(f"{__path__[0]}/_{name}.py"):
-            continue
-        try:
-            app.command(name)(importlib.import_module(f"._{name}", __name__).command)
-        except Exception as error:
-            print(f"(command {name} does not load: {error})", file=sys.stderr)
+        app.command(name)(importlib.import_module(f"._{name}", __name__).command)
     return app
 
 

@@ -37,7 +37,7 @@ from typing import Any
 from .._errors import SoftmapError
 
 MAX_NODES = 400_000
-WIRING = frozenset({"shl", "shr", "low", "join", "within", "negative", "invert", "pick"})
+WIRING = frozenset({"shl", "shr", "low", "join", "within", "invert", "pick"})
 
 
 @dataclass(frozen=True)

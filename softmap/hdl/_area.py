@@ -16,6 +16,7 @@ COSTS = {
     "carry bits": 1.0,
     "carry chains": 2.0,
     "select bits": 1.0,
+    "limiter bits": 1.0,
     "multiplexer inputs": 0.6,
     "gate inputs": 0.4,
     "table nodes": 0.5,
@@ -40,7 +41,7 @@ def estimate_area(design: Design) -> Area:
     multipliers = sum(value.op == "mul" for value in planned.datapath.values)
     tables = [value for value in planned.datapath.values if is_memory(value)]
     blocks = sum(-(-(value.width << address_bits(value)) // _BLOCK_RAM_BITS) for value in tables)
-    return Area(round(luts), planned.register_bits, multipliers, blocks)
+    return Area(round(luts), planned.early.register_bits(design.fold), multipliers, blocks)
 
 
 def features(design: Design) -> Counter[str]:
@@ -49,7 +50,7 @@ def features(design: Design) -> Counter[str]:
     found: Counter[str] = Counter()
     tables: dict[tuple[int, int, int], int] = {}
     for value in planned.datapath.values:
-        if is_free(value) or value.op in ("input", "mul") or is_memory(value):
+        if is_free(value) or value.op in ("input", "mul", "negative") or is_memory(value):
             continue
         first = value.args[0]
         if value.op in ("add", "sub", "round"):
@@ -57,26 +58,25 @@ def features(design: Design) -> Counter[str]:
             found["gate inputs"] += value.detail if value.op == "round" else 0
         elif value.op in ("clamp", "reaches", "size"):
             found["gate inputs"] += first.width
-            found["select bits"] += value.width
+            found["limiter bits"] += value.width
         elif value.op == "lookup":
             key = (id(value.detail), first.lo, first.hi)
             if key not in tables:
                 tables[key] = _table_nodes(value)
             found["table nodes"] += tables[key]
-            found["gate inputs"] += first.width
         else:
             options = {a for a in value.args[value.op == "choose" :] if a.op != "const"}
             if len(options) > 2:
                 found["multiplexer inputs"] += len(options) * value.width
             elif len(options) == 2:
                 found["select bits"] += value.width
-            else:
-                found["gate inputs"] += value.width
+            elif design.stage_depth > 1 or value.width == 1:
+                found["gate inputs"] += value.width  # else a register's reset does it
     bits = sum(value.width for value in planned.results)
     if planned.stalls:
         found["spare bits"] = bits + 4
     else:
-        found["fifo blocks"] = bits * -(-fifo_depth(planned.schedule.latency, design.fold) // 16)
+        found["fifo blocks"] = bits * -(-fifo_depth(planned.latency, design.fold) // 16)
     return found
 
 

@@ -85,7 +85,7 @@ def ports(design: Design) -> list[tuple[str, int, bool]]:
 def latency(design: Design) -> int:
     """Clocks from the edge that takes a beat to the first edge that can take its result."""
     planned = plan(design)
-    return planned.schedule.latency + stream_kind(planned).EXTRA_LATENCY
+    return planned.latency + stream_kind(planned).EXTRA_LATENCY
 
 
 def stream_kind(planned: Plan) -> type[Stream]:

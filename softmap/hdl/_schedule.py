@@ -1,9 +1,12 @@
 """In which clock each value of a datapath is computed."""
 
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from ..fixedpoint._graph import WIRING, Value, needed_for
 
@@ -49,7 +52,7 @@ def reads(value: Value) -> Iterator[tuple[Value, int]]:
 
 def delay(value: Value) -> float:
     """Logic delay, where 1 is an adder's."""
-    if is_free(value):
+    if is_free(value) or value.op == "negative":
         return 0
     if value.op == "mul":
         return 2
@@ -67,12 +70,35 @@ class Schedule:
     """`clock[value]` counts from the beat's arrival; all results are registered at `latency`."""
 
     clock: dict[Value, int]
-    last_read: dict[Value, int]
     latency: int
+    results: Sequence[Value]
+
+    @functools.cached_property
+    def uses(self) -> list[tuple[Value, Value | None, int]]:
+        """Each read of a delay line: its value, the reader, and the lag after the reader's clock.
+
+        The outputs have no reader, and their lag is the latency.
+        """
+        found: list[tuple[Value, Value | None, int]] = [
+            (source, value, total)
+            for value in self.clock
+            if not is_free(value)
+            for arg, lag in reads(value)
+            for source, total in _stored(arg, lag - is_memory(value))
+        ]
+        return found + [(s, None, lag) for r in self.results for s, lag in _stored(r, self.latency)]
+
+    def register_bits(self, fold: int) -> int:
+        """Of all delay lines; synthesis removes those bits that nothing reads."""
+        waits: dict[Value, int] = defaultdict(int)
+        for source, reader, lag in self.uses:
+            wait = (self.clock[reader] if reader else 0) + lag - self.clock[source]
+            waits[source] = max(waits[source], -(-wait // fold) if source.span == 1 else wait)
+        return sum(source.width * wait for source, wait in waits.items())
 
 
-def schedule(results: Sequence[Value], stage_depth: int) -> Schedule:
-    """As early as the depth of a stage allows; then later, where that saves registers."""
+def earliest(results: Sequence[Value], stage_depth: int) -> Schedule:
+    """Each value as early as the depth of a stage allows, which gives the least latency."""
     values = needed_for(results)
     clock: dict[Value, int] = {}
     settles: dict[Value, float] = {}
@@ -91,7 +117,7 @@ def schedule(results: Sequence[Value], stage_depth: int) -> Schedule:
             start, ready, own = start + 1, 0, stage_depth
         clock[value], settles[value] = max(start, 0), ready + own
     latency = max(clock[value] + 1 for value in results)
-    return Schedule(clock, _postpone(values, results, clock, latency), latency)
+    return Schedule(clock, latency, results)
 
 
 def _stored(value: Value, lag: int) -> Iterator[tuple[Value, int]]:
@@ -103,40 +129,35 @@ def _stored(value: Value, lag: int) -> Iterator[tuple[Value, int]]:
             yield from _stored(arg, lag + more)
 
 
-def _postpone(
-    values: list[Value], results: Sequence[Value], clock: dict[Value, int], latency: int
-) -> dict[Value, int]:
-    stored = [value for value in values if not is_free(value)]
-    sources = {
-        value: [s for arg, lag in reads(value) for s in _stored(arg, lag - is_memory(value))]
-        for value in stored
-    }
-    last_read: dict[Value, int] = defaultdict(int)
-    first_read: dict[Value, float] = defaultdict(lambda: math.inf)
+def fewest_registers(early: Schedule, fold: int) -> Schedule:
+    """Postpone values so that the delay lines are shortest, at the same latency.
 
-    def read(source: Value, at: int, final: bool) -> None:
-        last_read[source] = max(last_read[source], at)
-        if final:
-            first_read[source] = min(first_read[source], at)
+    What a register separated stays separated, so no path grows longer. That leaves a linear
+    programme over each value's clock and its last read, whose constraints are all differences;
+    so its solution is whole numbers.
+    """
+    from scipy.optimize import linprog
+    from scipy.sparse import coo_array
 
-    for value in stored:
-        for source, lag in sources[value]:
-            read(source, clock[value] + lag, False)
-    for result in results:
-        for source, lag in _stored(result, latency):
-            read(source, lag, True)
-
-    def extra_bits(value: Value, at: int) -> int:
-        waits = {s: max(at + lag - last_read[s], 0) for s, lag in sources[value]}
-        return sum(s.width * wait for s, wait in waits.items()) - value.width * at
-
-    for value in reversed(stored):
-        # A moved value stays a clock ahead of its readers, so no path grows longer.
-        if value.op != "input" and (choices := range(clock[value], int(first_read[value]))):
-            clock[value] = min(reversed(choices), key=lambda at: extra_bits(value, at))
-        for source, lag in sources[value]:
-            read(source, clock[value] + lag, True)
-    for value in values:
+    stored = [value for value in early.clock if not is_free(value)]
+    index: dict[Value | None, int] = {value: n for n, value in enumerate([*stored, None])}
+    count = len(index)
+    limits = []  # x[a] - x[b] <= bound; the clocks come first, then the last reads
+    for source, reader, lag in early.uses:
+        wait = (early.clock[reader] if reader else 0) + lag - early.clock[source]
+        limits.append((index[source], index[reader], lag - min(wait, 1)))
+        limits.append((index[reader], count + index[source], -lag))
+    a, b, bounds = np.array(limits).T
+    rows = np.tile(np.arange(len(limits)), 2)
+    signs = np.repeat([1.0, -1.0], len(limits))
+    matrix = coo_array((signs, (rows, np.concatenate([a, b]))), (len(limits), 2 * count))
+    widths = np.array([v.width * (fold if v.span > 1 else 1) for v in stored] + [0], float)
+    # A slight wish to be early makes the solution unique, whichever way the solver goes.
+    costs = np.concatenate([0.01 - widths, widths])
+    free = [(0, 0 if v is None or v.op == "input" else None) for v in index] + [(0, None)] * count
+    solution = linprog(costs, matrix, bounds, bounds=free, method="highs-ds").x
+    clock = early.clock | {value: round(solution[index[value]]) for value in stored}
+    for value in clock:
         if is_free(value) and not is_sequence(value) and value.args:
             clock[value] = max(clock[arg] - lag for arg, lag in reads(value))
-    return dict(last_read)
+    return Schedule(clock, early.latency, early.results)

@@ -6,6 +6,7 @@ The statements are SystemVerilog on wide signed numbers, and share nothing with 
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from amaranth.hdl import Module
@@ -36,8 +37,7 @@ class Cell:
 def cells_of(design: Design) -> list[Cell]:
     """One of each operation for each set of ranges that it has in the core; and max* itself."""
     alike = {
-        (v.op, v.detail, *((a.op, a.detail) if a.op == "shl" else a.op == "const" for a in v.args))
-        + tuple((a.lo, a.hi) for a in v.args): v
+        (v.op, v.detail, _premise(v), *((a.lo, a.hi) for a in v.args)): v
         for v in datapath(design).values
         if v.op in _CLAIMS and (v.op != "lookup" or len(v.detail.values) <= _MAX_TABLE)
     }
@@ -168,9 +168,7 @@ def _composites(design: Design) -> Iterator[Cell]:
         size = f"({difference} < 0 ? -{difference} : {difference})"
         terms = [cells.correction(graph.lift(d)).lo for d in range(2 * limit + 2)]
         drops = (
-            f"({size} <= {d} ? {x - y} : 0)"
-            for d, (x, y) in enumerate(zip(terms, terms[1:], strict=False))
-            if x != y
+            f"({size} <= {d} ? {x - y} : 0)" for d, (x, y) in enumerate(pairwise(terms)) if x != y
         )
         return f"({' + '.join(drops)})"
 

@@ -25,7 +25,7 @@ def prove(design: Design) -> Verdict:
 
     _environment()
     planned, cells = plan(design), cells_of(design)
-    shape = sum(value.width for value in planned.results), planned.schedule.latency, design.fold
+    shape = sum(value.width for value in planned.results), planned.latency, design.fold
     problems = {
         f"handshake (latency {shape[1]}, fold {shape[2]})": {
             "top.il": stream_problem(stream_kind(planned), *shape)

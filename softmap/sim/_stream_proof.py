@@ -19,7 +19,7 @@ from ..hdl._stream import Stream, fifo_depth
 def stream_problem(kind: type[Stream], width: int, latency: int, fold: int) -> str:
     """RTLIL of a stream wrapper about a pipeline that passes its data on, and the assertions."""
     data = Graph().node("input", (), 0, 0, (1 << width) - 1)
-    stream = kind(Pipeline([data], [data], Schedule({data: 0}, {data: latency}, latency), fold))
+    stream = kind(Pipeline([data], [data], Schedule({data: 0}, latency, [data]), fold))
     free = [stream.i.payload, stream.i.valid, stream.o.ready]
     return str(rtlil.convert(_Promises(stream, data), "top", ports=free, emit_src=False))
 
