@@ -26,7 +26,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MAX_FRAMES = 10_000_000
-_JOB_BITS, _JOB_FRAMES = 50_000, 200  # short frames are run in batches of this size
+# Short frames are run in batches: at least so many bits, or bits times iterations.
+_JOB_BITS, _JOB_WORK, _JOB_FRAMES = 50_000, 250_000, 200
+_ROUND_JOBS = 2048
 _FIRST_BITS = 200_000
 _USUAL_ERRORS = 500
 _USUAL_WORK = 20_000_000  # information bits times iterations
@@ -188,7 +190,8 @@ class _Link:
 
     @property
     def batch(self) -> int:
-        return min(max(_JOB_BITS // self.code.info_bits, 1), _JOB_FRAMES)
+        bits = max(_JOB_BITS, _JOB_WORK // self.iterations)
+        return min(max(bits // self.code.info_bits, 1), _JOB_FRAMES)
 
     def jobs(self, snr_db: float, first: int, last: int) -> list[Job]:
         options = (self.channel, self.iterations, self.doping, self.early_stop, self.bound)
@@ -269,7 +272,7 @@ class _Effort:
 
     def _wanted(self, link: _Link, done: list[list[int]]) -> int:
         if self.frames is not None and self.errors is None:
-            return min(self.frames, len(done) + 4096 * link.batch)
+            return min(self.frames, len(done) + _ROUND_JOBS * link.batch)
         k = link.code.info_bits
         enough = sum(row[0] for row in done) >= (self.errors or _USUAL_ERRORS)
         # A short frame costs as much as one of a thousand bits.
@@ -277,7 +280,8 @@ class _Effort:
         if enough or (self.errors is None and work >= _USUAL_WORK):
             return len(done)
         first = link.batch * max(_FIRST_BITS // max(k * link.batch, _JOB_BITS), 2)
-        return min(2 * len(done) or first, self.frames or _MAX_FRAMES)
+        more = min(len(done) or first, _ROUND_JOBS * link.batch)
+        return min(len(done) + more, self.frames or _MAX_FRAMES)
 
     def _built_for(self, link: _Link, snr_db: float) -> _Link:
         design = link.subject.design

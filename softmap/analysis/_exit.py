@@ -213,8 +213,10 @@ class Judge:
         weights = tuple(
             subcodes.fit(self._family.curve(subject, fitted_db), rate).round(4).tolist()
         )
-        gain_db = None if paper_db is None else paper_db - fitted_db
-        return FittedCode(ircc_name(weights), weights, fitted_db, gain_db)
+        if paper_db is None or curve.threshold_db is None:
+            return FittedCode(ircc_name(weights), weights, fitted_db, None)
+        gain_db = paper_db - fitted_db
+        return FittedCode(ircc_name(weights), weights, curve.threshold_db - gain_db, gain_db)
 
     def _converges(self, detector: Floats, decoder: DecoderCurve | None = None) -> bool:
         outer = decoder or self.decoder

@@ -39,4 +39,5 @@ def error_interval(errors: Sequence[int], bits: int, burst: int) -> tuple[float,
     else:
         variance = (half_width(np.array(errors) / bits) / _NORMAL) ** 2
         trials = min(rate * (1 - rate) / variance, total) if variance else total
-    return binomial_interval(rate * trials, trials)
+    low, high = binomial_interval(rate * trials, trials)
+    return (low if low * total > 0.01 else 0.0), high  # a hundredth of an error is none

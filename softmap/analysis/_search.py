@@ -14,8 +14,6 @@ import numpy as np
 from .._errors import SoftmapError
 from ..design import Design
 from ..hdl._area import estimate_area
-from ..hdl._plan import plan
-from ..hdl._schedule import is_memory
 from ._exit import Judge, Loss
 from ._space import Choice, Space
 from ._subject import Subject
@@ -51,6 +49,12 @@ class Candidate:
         """LUT4s, with each block RAM and DSP counted as its share of the device."""
         return self.lut4 + BRAM_LUTS * self.bram + DSP_LUTS * self.dsp
 
+    @property
+    def _cost(self) -> float:
+        """The area; of two designs with the same, that with narrower ports comes first."""
+        d = self.design
+        return self.area + (d.y_bits + d.llr_bits + d.prior_bits * d.priors) / 100
+
     def to_dict(self) -> dict[str, object]:
         """The searched settings and the figures, flat."""
         figures = ("area", "lut4", "ff", "dsp", "bram", "synthesised", "estimated_lut4")
@@ -74,8 +78,7 @@ def measure(subjects: Sequence[Subject], judge: Judge) -> list[Candidate]:
             shift = curve.loss_db.threshold
             profile, margin = np.array([math.inf if shift is None else max(shift, 0)]), 0.0
         figures = (float(profile.max()), curve.loss_db, margin, curve.saturation)
-        memories = sum(map(is_memory, plan(subject.design).datapath.values))
-        cells = (area.lut4, area.ff, area.dsp, memories, area.lut4)
+        cells = (area.lut4, area.ff, area.dsp, area.bram, area.lut4)
         candidates.append(Candidate(subject.design, *figures, *cells, _profile=profile))
     return candidates
 
@@ -83,7 +86,7 @@ def measure(subjects: Sequence[Subject], judge: Judge) -> list[Candidate]:
 def pareto_front(candidates: Iterable[Candidate]) -> list[Candidate]:
     """Those that no other beats in both area and loss, from the smallest up."""
     front: list[Candidate] = []
-    for candidate in sorted(candidates, key=lambda c: (c.area, c.loss)):
+    for candidate in sorted(candidates, key=lambda c: (c._cost, c.loss)):
         if not front or candidate.loss < front[-1].loss:
             front.append(candidate)
     return front
@@ -159,7 +162,7 @@ class Search:
         self.visit([self.space.changed(start, changes) for group in groups for changes in group])
         if not math.isfinite(centre.loss):
             return []
-        choices, areas, profiles = [start], np.array([centre.area]), centre._profile[None]
+        choices, areas, profiles = [start], np.array([centre._cost]), centre._profile[None]
         for group in groups:
             found = zip(
                 group, self.visit([self.space.changed(start, c) for c in group]), strict=True
@@ -168,7 +171,7 @@ class Search:
             choices = [
                 self.space.changed(choice, changes) for changes, _ in steps for choice in choices
             ]
-            areas = np.concatenate([areas + to.area - centre.area for _, to in steps])
+            areas = np.concatenate([areas + to._cost - centre._cost for _, to in steps])
             profiles = np.concatenate([profiles + to._profile - centre._profile for _, to in steps])
         losses = profiles.max(axis=1)
         # The least area among those within each aim; where none is, the least loss.
@@ -189,4 +192,4 @@ def _rank(candidate: Candidate | None, budget: float) -> tuple[float, float, flo
     """Smaller is better: the least area within the budget, or else the least loss."""
     if candidate is None:
         return math.inf, math.inf, math.inf
-    return max(candidate.loss + candidate.margin_db, budget), candidate.area, candidate.loss
+    return max(candidate.loss + candidate.margin_db, budget), candidate._cost, candidate.loss

@@ -21,6 +21,8 @@ LARGEST_LLR = 1e9  # stands for infinity where LLRs are added and subtracted
 class Code(ABC):
     """A binary block code with a soft-in, soft-out decoder. LLRs are ln P(0)/P(1)."""
 
+    _further_copies = 0.0  # of a code bit in its word, on average
+
     def __init__(self, name: str, info_bits: int, code_bits: int) -> None:
         self.name = name
         self.info_bits = info_bits
@@ -39,6 +41,16 @@ class Code(ABC):
     def decode(self, llrs: ArrayLike) -> tuple[Llrs, Llrs]:
         """Extrinsic LLRs of the code bits, and a-posteriori LLRs of the information bits."""
 
+    @property
+    def _is_scrambled(self) -> bool:
+        """Whether a frame inverts a random half of the code bits.
+
+        A superposition's detector answers a bias common to all priors with nearly the opposite
+        bias, and the decoder hands that back once for each further copy of a bit. With much more
+        than one, the iterations swing ever wider unless the copies have unrelated signs.
+        """
+        return self._further_copies > 1.1
+
     def _decoder(self) -> Decoder:
         """`decode` for one frame. A code may keep messages in it from iteration to iteration."""
         return self.decode
@@ -49,7 +61,8 @@ class Code(ABC):
         rng = np.random.default_rng(0)
         word = self.encode(rng.integers(0, 2, self.info_bits, dtype=np.uint8))
         _, info = self.decode((1.0 - 2.0 * word) + 1.5 * rng.standard_normal(self.code_bits))
-        return digest(self.name, word.tobytes(), np.rint(8 * info[:64]).astype(int).tobytes())
+        name = self.name + " scrambled" * self._is_scrambled
+        return digest(name, word.tobytes(), np.rint(8 * info[:64]).astype(int).tobytes())
 
     def _checked_info(self, info: ArrayLike) -> Bits:
         bits = np.asarray(info)
@@ -78,7 +91,7 @@ class Repetition(Code):
     def __init__(self, info_bits: int, times: int) -> None:
         super().__init__("none" if times == 1 else f"rep{times}", info_bits, info_bits * times)
         check_length(self.code_bits)
-        self._times = times
+        self._times, self._further_copies = times, times - 1
 
     def encode(self, info: ArrayLike) -> Bits:
         return np.repeat(self._checked_info(info), self._times)

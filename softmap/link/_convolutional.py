@@ -21,6 +21,7 @@ class TrellisCode(Code):
         super().__init__(name, len(copies) - trellis.memory, int(copies.sum()))
         check_length(self.code_bits)
         self._trellis, self._shape, self._maxlog = trellis, copies.shape, maxlog
+        self._further_copies = int(np.square(copies, dtype=np.int32).sum()) / self.code_bits - 1
         self._slots = np.repeat(np.arange(copies.size, dtype=np.uint32), copies.ravel())
 
     def encode(self, info: ArrayLike) -> Bits:

@@ -43,6 +43,8 @@ class Reception:
 class Frame:
     """Random information bits, encoded, interleaved and mapped to `symbols`."""
 
+    _signs: Llrs | None = None  # of the scrambler
+
     def __init__(
         self, modulation: Modulation, code: Code, rng: np.random.Generator, *, doping: int = 0
     ) -> None:
@@ -50,7 +52,11 @@ class Frame:
         self.info = rng.integers(0, 2, code.info_bits, dtype=np.uint8)
         self.interleaver = Interleaver(code.code_bits, modulation.bits, rng)
         filler = rng.integers(0, 2, self.interleaver.spare, dtype=np.uint8)
-        self.bits = self.interleaver.scatter(code.encode(self.info), filler)
+        word = code.encode(self.info)
+        if code._is_scrambled:
+            inverted = rng.integers(0, 2, len(word), dtype=np.uint8)
+            word, self._signs = word ^ inverted, 1.0 - 2.0 * inverted
+        self.bits = self.interleaver.scatter(word, filler)
         self.symbols = modulation.map(dope(self.bits, doping) if doping else self.bits)
 
     def iterate(
@@ -66,8 +72,8 @@ class Frame:
                 raise SoftmapError(
                     f"the detector must return shape {self.bits.shape}, not {llrs.shape}"
                 )
-            extrinsic, info = decode(self.interleaver.gather(llrs))
-            priors = self.interleaver.scatter(extrinsic)
+            extrinsic, info = decode(self._flipped(self.interleaver.gather(llrs)))
+            priors = self.interleaver.scatter(self._flipped(extrinsic))
             priors.clip(-_SURE, _SURE, out=priors)
             yield llrs, priors, int(np.count_nonzero((info < 0) != self.info))
 
@@ -91,6 +97,9 @@ class Frame:
                 if _is_clean(history) or _has_stalled(best):
                     break
         return Reception(history[-1], tuple(history), tuple(trajectory))
+
+    def _flipped(self, llrs: Llrs) -> Llrs:
+        return llrs if self._signs is None else llrs * self._signs
 
     def errors_with_perfect_feedback(self, detect: Detect) -> int:
         """Wrong information bits if the detector is told all other bits: the floor's bound."""

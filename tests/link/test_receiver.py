@@ -56,6 +56,11 @@ def test_stopping_early_changes_little(snr_db):
     assert early.errors == pytest.approx(late.errors, rel=0.03, abs=2)
 
 
+@pytest.mark.parametrize("code", ["rep5", "conv:5,7,7,7,7,7,7,7"])
+def test_codes_that_repeat_bits_do_not_set_a_superposition_swinging(code):
+    assert frame("dsm8", code, 5000, snr_db=12, iterations=40).errors < 10
+
+
 def test_doped_detector_equals_brute_force():
     rng = np.random.default_rng(0)
     channel, priors = rng.normal(0, 2, (2, 5, 2))
