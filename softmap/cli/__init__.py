@@ -1,7 +1,6 @@
 """The `softmap` command. Each command's module imports heavy packages only when it runs."""
 
 import importlib
-import os
 import sys
 
 import typer
