@@ -1,3 +1,5 @@
+import os
+import shutil
 from dataclasses import dataclass
 from json import loads
 from pathlib import Path
@@ -11,6 +13,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 ROOT = Path(__file__).resolve().parents[1]
+
+
+def pytest_runtest_setup(item):
+    # CI installs Icarus, so there its absence is a failure.
+    if item.get_closest_marker("icarus") and not (shutil.which("iverilog") or os.environ.get("CI")):
+        pytest.skip("Icarus Verilog (iverilog) is not installed")
 
 
 @dataclass

@@ -13,7 +13,7 @@ from .._storage import digest
 from ..design import Design
 from ..golden._modulation import Component, Modulation
 from . import _direct, _dsm, _gaussian, _general, _gray, _mappers, _modes, _piecewise
-from ._arithmetic import Fixed, total
+from ._arithmetic import Fixed
 from ._cells import Beat, Cells
 from ._formats import Layout
 from ._graph import Graph, Table, Value, needed_for
@@ -77,10 +77,15 @@ def datapath(design: Design) -> Datapath:
     mode = beat.get("mode", graph.lift(0)).clamp(0, len(design.modes) - 1)
     if len(design.modes) > 1:
         graph.probe("mode", mode, range(len(design.modes)))
-    block = {"demapper": _demapper, "mapper": _mapper, "soft-mapper": _soft_mapper}[design.block]
+    if design.block == "demapper":
+        found = _demapper(cells, beat, mode)
+    elif design.block == "mapper":
+        found = _mappers.mapper(cells, [v for name, v in beat.items() if name != "mode"], mode)
+    else:
+        found = _mappers.soft_mapper(cells, _priors(cells, beat), mode)
     results = [
         result.at(field.frac).clamp(-field.highest if field.signed else 0, field.highest)
-        for result, field in zip(block(cells, beat, mode), outputs.fields, strict=True)
+        for result, field in zip(found, outputs.fields, strict=True)
     ]
     return Datapath(graph, inputs, outputs, tuple(results))
 
@@ -106,7 +111,7 @@ def _demapper(cells: Cells, fields: dict[str, Value], mode: Value) -> list[Fixed
             cells.llrs([llr.at(cells.frac) + p for llr, p in zip(llrs, beat.priors, strict=False)])
             for llrs in options
         ]
-    llrs = _chosen(mode, options, design.bits)
+    llrs = _modes.chosen(mode, options, design.bits)
     return [Fixed(-llr.value, llr.frac) for llr in llrs] if design.opposite_sign else llrs
 
 
@@ -166,52 +171,3 @@ def _priors(cells: Cells, fields: dict[str, Value]) -> list[Value]:
     design, zero = cells.design, cells.graph.lift(0)
     priors = [Fixed(fields.get(f"prior{n}", zero), design.prior_frac) for n in range(design.bits)]
     return [-p.at(cells.frac) if design.opposite_sign else p.at(cells.frac) for p in priors]
-
-
-def _chosen(mode: Value, options: list[list[Fixed]], count: int) -> list[Fixed]:
-    frac = max(item.frac for option in options for item in option)
-    aligned = [[item.at(frac) for item in option] for option in options]
-    return [Fixed(value, frac) for value in _modes.by_mode(mode, aligned, count)]
-
-
-def _mapper(cells: Cells, fields: dict[str, Value], mode: Value) -> list[Fixed]:
-    labels = [value for name, value in fields.items() if name != "mode"]
-    bits = [(label >> k).low(1) for label in labels for k in reversed(range(label.width))]
-    options = []
-    for modulation in cells.design.modes:
-        own = bits[-modulation.bits :]
-        options.append(
-            [
-                Fixed(coordinate, cells.design.y_frac)
-                for part in modulation._components
-                for coordinate in _on_axes(
-                    part, modulation, _mappers.mapper(cells, part, [own[n] for n in part.columns])
-                )
-            ]
-        )
-    return _chosen(mode, options, len(output_layout(cells.design).fields))
-
-
-def _on_axes(part: Component, modulation: Modulation, coordinates: list[Value]) -> list[Value]:
-    """A modulation that uses Q alone still has an I coordinate."""
-    alone_on_q = part.axis == "q" and len(modulation._components) == 1
-    return [coordinates[0].graph.lift(0)] * alone_on_q + coordinates
-
-
-def _soft_mapper(cells: Cells, fields: dict[str, Value], mode: Value) -> list[Fixed]:
-    priors = _priors(cells, fields)
-    means, variances = [], []
-    for modulation in cells.design.modes:
-        parts = modulation._components
-        found = [_mappers.soft_mapper(cells, c, [priors[n] for n in c.columns]) for c in parts]
-        frac = max(moments[-1].frac for moments in found)
-        variances.append([Fixed(total([moments[-1].at(frac) for moments in found]), frac)])
-        means.append(
-            [
-                Fixed(coordinate, frac)
-                for part, moments in zip(parts, found, strict=True)
-                for coordinate in _on_axes(part, modulation, [m.at(frac) for m in moments[:-1]])
-            ]
-        )
-    count = len(output_layout(cells.design).fields) - 1
-    return _chosen(mode, means, count) + _chosen(mode, variances, 1)

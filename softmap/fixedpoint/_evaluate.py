@@ -140,7 +140,7 @@ def copy_rows(source: _Array, target: _Array) -> None:
 @_compiled
 def quantise(values: _Array, scale: float, lowest: int, highest: int, codes: _Array) -> int:
     """Round flat `values * scale` into `codes`, ties away from zero; count those clipped."""
-    clipped = 0
+    clipped: Any = 0
     for i in range(len(values)):
         x = values[i] * scale
         x = -_FAR if x < -_FAR else _FAR if x > _FAR else x

@@ -22,8 +22,8 @@ folding widens ranges, and must not alter the outputs.
     reaches   a             1 if a >= detail, else 0
     round     a             a / 2^detail to the nearest, ties away from zero
     clamp     a             a limited to detail = (lo, hi)
-    size      a             with detail = (j, n), a code for c = min(ceil(|a| / 2^j), 2^n) that needs
-                            no carry chain: 2c - 1, or 2c if a is 2^j c exactly and c < 2^n
+    size      a             with detail = (j, n) and c = min(ceil(|a| / 2^j), 2^n): 2c - 1, or 2c
+                            if a is exactly 2^j c and c < 2^n; that takes no carry chain
     choose    i, v0, v1...  v[i]
     lookup    a             the entry of the table `detail` for a; 0 outside the table
     spread    v0, v1...     folded: each in turn, for `detail` clocks

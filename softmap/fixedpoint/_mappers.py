@@ -12,13 +12,54 @@ from ._formats import round_half_away
 from ._general import require_size
 from ._graph import Table, Value
 from ._lanes import each
+from ._modes import chosen
 from ._tables import rounded_table
 
 _GUARD_BITS = 5
 _MAX_LISTED_BITS = 10
 
 
-def mapper(cells: Cells, component: Component, bits: list[Value]) -> list[Value]:
+def mapper(cells: Cells, labels: list[Value], mode: Value) -> list[Fixed]:
+    bits = [(label >> k).low(1) for label in labels for k in reversed(range(label.width))]
+    options = []
+    for modulation in cells.design.modes:
+        own = bits[-modulation.bits :]
+        point: dict[str, Fixed] = {}
+        for part in modulation._components:
+            coordinates = _point(cells, part, [own[n] for n in part.columns])
+            point |= {
+                axis: Fixed(c, cells.design.y_frac)
+                for axis, c in zip(part.axis, coordinates, strict=True)
+            }
+        options.append(point)
+    return _sample(cells, mode, options)
+
+
+def soft_mapper(cells: Cells, priors: list[Value], mode: Value) -> list[Fixed]:
+    means, variances = [], []
+    for modulation in cells.design.modes:
+        mean: dict[str, Fixed] = {}
+        spreads = []
+        for part in modulation._components:
+            *coordinates, variance = _moments(cells, part, [priors[n] for n in part.columns])
+            mean.update(zip(part.axis, coordinates, strict=True))
+            spreads.append(variance)
+        frac = max(variance.frac for variance in spreads)
+        means.append(mean)
+        variances.append([Fixed(total([variance.at(frac) for variance in spreads]), frac)])
+    return _sample(cells, mode, means) + chosen(mode, variances, 1)
+
+
+def _sample(cells: Cells, mode: Value, options: list[dict[str, Fixed]]) -> list[Fixed]:
+    """The chosen mode's coordinates; zero on an axis that it does not use."""
+    axes = "iq" if any("q" in option for option in options) else "i"
+    zero = Fixed(cells.graph.lift(0), 0)
+    return chosen(
+        mode, [[option.get(axis, zero) for axis in axes] for option in options], len(axes)
+    )
+
+
+def _point(cells: Cells, component: Component, bits: list[Value]) -> list[Value]:
     """The point's coordinates, in the format of y."""
     frac = cells.design.y_frac
     if component.is_dsm:
@@ -46,7 +87,7 @@ def mapper(cells: Cells, component: Component, bits: list[Value]) -> list[Value]
     ]
 
 
-def soft_mapper(cells: Cells, component: Component, priors: list[Value]) -> list[Fixed]:
+def _moments(cells: Cells, component: Component, priors: list[Value]) -> list[Fixed]:
     """The mean's coordinates, and then the variance."""
     frac = min(cells.design.y_frac + _GUARD_BITS, 15)
     bits = each(cells.graph, cells.soft_bit, [(prior, frac) for prior in priors])

@@ -10,8 +10,14 @@ from ._graph import Value
 from ._lanes import each
 
 
-def by_mode(mode: Value, options: Sequence[Sequence[Value]], count: int) -> list[Value]:
-    """The values of the chosen mode, padded with zeros to `count`."""
+def chosen(mode: Value, options: list[list[Fixed]], count: int) -> list[Fixed]:
+    """The results of the chosen mode, in one format, padded with zeros to `count`."""
+    frac = max(item.frac for option in options for item in option)
+    aligned = [[item.at(frac) for item in option] for option in options]
+    return [Fixed(value, frac) for value in _by_mode(mode, aligned, count)]
+
+
+def _by_mode(mode: Value, options: Sequence[Sequence[Value]], count: int) -> list[Value]:
     return [mode.choose([o[n] if n < len(o) else 0 for o in options]) for n in range(count)]
 
 
@@ -42,7 +48,7 @@ def shared(cells: Cells, mode: Value, beat: Beat) -> list[list[Fixed]]:
             by_point = metrics(cells, part.points, seen)
             tables.append([by_point[p] for p in part.point_of_label.repeat(1 << bits - part.bits)])
         priors = [[beat.priors[column] for column in part.columns] for part in parts]
-        lanes.append((cells, by_mode(mode, tables, 1 << bits), by_mode(mode, priors, bits)))
+        lanes.append((cells, _by_mode(mode, tables, 1 << bits), _by_mode(mode, priors, bits)))
     found: list[dict[int, Value]] = [{} for _ in modes]
     for parts, llrs in zip(groups, each(cells.graph, sum_out, lanes), strict=True):
         for columns, part in zip(found, parts, strict=True):

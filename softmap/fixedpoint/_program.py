@@ -88,7 +88,9 @@ def _steps(value: Value, tables: dict[tuple[int, ...], int]) -> list[_Step]:
         return [(op, value, args, (table.first - 1, table.first + len(table.values), place))]
     if value.op != "choose":
         return []
-    index, chosen, *others = args
+    index, *options = args
+    others = options[1:]
+    chosen: Any = options[0]
     if len(others) == 1 and index.op == "negative":
         return [(SELECT_BELOW, value, (_source(index.args[0]), others[0], chosen), ())]
     steps: list[_Step] = []

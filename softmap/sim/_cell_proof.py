@@ -47,7 +47,9 @@ def cells_of(design: Design) -> list[Cell]:
 
 def cell_problem(cells: list[Cell]) -> dict[str, str]:
     """The files to prove, by name: the cells as they are emitted, and the assertions."""
-    ports, wires, checks = [], [], []
+    ports: list[str] = []
+    wires: list[str] = []
+    checks = []
     for n, cell in enumerate(cells):
         # Wide enough for nothing in a claim to overflow.
         wide = f"wire signed [{max(v.width for v in (*cell.args, cell.result)) + 7}:0]"
@@ -59,9 +61,8 @@ def cell_problem(cells: list[Cell]) -> dict[str, str]:
             lines.append(f"{wide} {local} = {name};")
             ranges.append(f"{_number(value.lo)} <= {local} && {local} <= {_number(value.hi)}")
         claim = f"!({' && '.join(ranges[:-1])}) || ({cell.claim}) && {ranges[-1]}"
-        checks.append(
-            f"  if (1) begin : cell{n}\n    {' '.join(lines)}\n    always @* assert({claim});\n  end"
-        )
+        lines.append(f"always @* assert({claim});")
+        checks.append(f"  if (1) begin : cell{n} {' '.join(lines)} end")
     connections = ", ".join(
         f".{name}({name})" for name in (kind.split()[-1] for kind in ports + wires)
     )

@@ -73,7 +73,7 @@ DESIGNS = [
     ),
     *(Design(m, detector="pl") for m in ("dsm2", "dsm3", "cdsm10")),
     Design("dsm6", detector="pl", zero_bound=0),
-    # pl jumps where a probability crosses the bound. A high bound is met often, so needs fine metrics.
+    # pl jumps where a probability crosses the bound; a high one is crossed often.
     Design("dsm6", detector="pl", zero_bound=1e-2, metric_frac=7),
     *(Design(m, detector="gaussian") for m in ("dsm4", "cdsm8", "psm12", "psm16")),
     *(Design(m, direct_lut=True, snr_db=9, y_bits=6) for m in ("dsm8", "cdsm4", "qam16", "psk8")),

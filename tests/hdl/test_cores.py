@@ -13,6 +13,8 @@ from softmap.hdl._core import latency
 from softmap.hdl._plan import plan
 from softmap.sim._bulk import BulkSimulator
 
+pytestmark = pytest.mark.icarus
+
 
 def assert_bit_exact(design, beats=64):
     codes = stimulus(design, beats, 1)

@@ -44,7 +44,7 @@ def test_manifest_and_header_state_the_layout(folder):
         "inv_n0",
         *(f"prior{n}" for n in range(4)),
     ]
-    for port, field in ((port, field) for port in fields for field in fields[port]):
+    for port, field in ((name, f) for name, listed in fields.items() for f in listed):
         assert field["offset"] % 8 == 0
         bits = f"{port}[{field['offset'] + field['width'] - 1}:{field['offset']}]"
         assert re.search(rf"// +{re.escape(bits)} +{field['name']} ", text)
@@ -80,6 +80,7 @@ def test_tables_agree_in_every_format(folder, tmp_path):
         assert list(map(int, subprocess.check_output([tmp_path / "a.out"]).split())) == codes
 
 
+@pytest.mark.icarus
 def test_vectors_and_template_work_in_a_plain_testbench(folder, tmp_path):
     template = (folder / "softmap_dsm4_pl.veo").read_text()
     (tmp_path / "bench.v").write_text(

@@ -36,6 +36,7 @@ def test_default_regression_under_verilator(cli, arguments):
         assert count["hit"] >= 0.97 * count["of"] if isinstance(count, dict) else count > 0, name
 
 
+@pytest.mark.icarus
 def test_both_wrappers_under_icarus_show_no_x():
     stalling, credit = Design("dsm3", fold=3, user_bits=64), Design("dsm6", detector="maxlog")
     assert plan(stalling).stalls and not plan(credit).stalls
@@ -44,6 +45,7 @@ def test_both_wrappers_under_icarus_show_no_x():
         assert verdict.passed, verdict.report
 
 
+@pytest.mark.icarus
 def test_a_small_core_gets_every_input():
     verdict = verify(
         Design("dsm8", direct_lut=True, snr_db=9, y_bits=10), simulator="icarus", beats=200
@@ -105,14 +107,16 @@ def edit(path, pattern, replacement):
     path.write_text(text)
 
 
+@pytest.mark.icarus
 def test_a_generated_folder_passes_also_with_a_comment_added(cli, folder):
     edit(folder / "core.v", "^", "// mine\n")
     done = cli("verify", folder, *QUICK)
     assert done.status == 0 and "core.v was edited" in done.out
 
 
+@pytest.mark.icarus
 def test_a_mismatch_is_reported_in_full(cli, folder):
-    edit(folder / "core.v", r"(max_star_\w+ \}) - ", r"\1 + ")
+    edit(folder / "core.v", r"(TABLE_0 = )", r"\1~")
     done = cli("verify", folder, *QUICK, "--seed", 41)
     assert done.status == 1
     for line in (
@@ -133,7 +137,7 @@ def test_a_mismatch_is_reported_in_full(cli, folder):
     [
         ("core.v", "endmodule", "", "does not compile"),
         ("core.v", "endmodule", "initial $finish;\nendmodule", "FAILED"),
-        ("core.v", r"(spare|input_0_d1) = \d+'h0+", r"\1", "X or Z"),
+        ("core.v", r"(input_\d+_d9) = \d+'h0+", r"\1", "X or Z"),
         ("core.v", r"rst = ~ aresetn", "rst = 0", "never went in"),
         ("manifest.json", r'"latency": ', '"latency": 1', "latency is"),
         ("manifest.json", r'"frac": 6', '"frac": 5', "disagree"),
@@ -141,6 +145,7 @@ def test_a_mismatch_is_reported_in_full(cli, folder):
         ("tables/max_star.mem", "\nb\n", "\na\n", "max_star.mem is not as it was"),
     ],
 )
+@pytest.mark.icarus
 def test_an_edited_folder_fails(cli, folder, name, pattern, replacement, words):
     edit(folder / name, pattern, replacement)
     done = cli("verify", folder, *QUICK)
@@ -195,6 +200,7 @@ def test_a_cache_with_a_space_in_its_path(monkeypatch, tmp_path):
     ],
     ids=str,
 )
+@pytest.mark.icarus
 def test_the_ice40_netlist(cli, arguments):
     done = cli("verify", *arguments, "--netlist")
     assert done.status == 0, done

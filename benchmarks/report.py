@@ -1,0 +1,110 @@
+"""Write the performance page from the benchmarks' results: `report.py FOLDER PAGE`."""
+
+import json
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from softmap._storage import write_file
+
+PAGE = """\
+# Performance
+
+`make bench` measures everything here and writes this page. A missed target is marked **missed**.
+
+## Hardware
+
+`softmap synth DESIGN --target ecp5`: the whole core with its handshake and run-time noise, one
+symbol a clock, on an LFE5U-85F of speed grade 6, out of context. LUT4 is nextpnr's total, which
+counts two for each carry cell. The clock is the median over the placement seeds, whose results
+follow in brackets. Tools: {tools}. These are the tools' figures; no board was run.
+
+{cores}
+
+The LiteDSP figures are those of its soft demapper with 10-bit samples and 6-bit LLRs, on the same
+part with the same tools and one seed: 255, 389 and 527 LUT4 at 80, 79 and 77 MHz.
+
+Yosys does not use the registers inside an ECP5 multiplier, and a path through one takes nearly
+7 ns. That sets the clock of every core above that has a DSP. `--multipliers logic` lifts it, at the
+cost of LUTs. `pl` is the largest because it needs every interferer's probability for every bit,
+and to a sixteenth of a nat, to apply its zero bound as the float detector does.
+
+The cores are pipelined for speed, so they have more flip-flops than LUTs. `--stage-depth` trades
+those against the clock.
+
+### Growth with the layers
+
+`app` with priors, after packing.
+
+{growth}
+
+The general core sees only a list of points, but merges the labels that share one.
+
+### The quick area estimate
+
+On {designs} designs that it was not fitted to, the estimate that `explore` uses is off by
+{median:.1%} in the median and {worst:.1%} at worst; the target is 15%.
+
+## Software
+
+Wall-clock times on {machine}, with warm caches. The comparison is `softmap.demap` (`app` with
+priors, float64) against Sionna's `Demapper` (float32) in the same run, after a check that their
+outputs agree.
+
+{software}
+"""
+
+
+def table(heads: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    def line(cells: Sequence[Any]) -> str:
+        return "| " + " | ".join(f"{c:,}" if isinstance(c, int) else str(c) for c in cells) + " |"
+
+    return "\n".join([line(heads), "|" + "---|" * len(heads), *map(line, rows)])
+
+
+def goal(text: str, met: bool) -> str:
+    return text if met else f"{text}: **missed**"
+
+
+def core_row(row: dict[str, Any]) -> list[Any]:
+    clocks = ", ".join(f"{clock:.0f}" for clock in row["clocks"])
+    return [
+        *(row[key] for key in ("core", "lut4", "ff", "dsp", "bram", "latency")),
+        f"{row['mhz']:.1f} ({clocks})",
+        f"{row['llrs_per_second'] / 1e9:.2f}",
+        "; ".join(goal(*each) for each in row["goals"]),
+    ]
+
+
+def software_row(row: dict[str, Any]) -> list[Any]:
+    value = row["measured"]
+    shown = "not run" if value is None else f"{value:,.10g} {row['unit']}"
+    return [row["work"], shown, goal(row["target"], row["met"]), row["detail"]]
+
+
+def main(folder: Path, page: Path) -> None:
+    hardware, area, software = (
+        json.loads((folder / f"{name}.json").read_text())
+        for name in ("hardware", "area", "software")
+    )
+    heads = ["Design", "LUT4", "FF", "DSP", "RAM", "Latency", "MHz", "G LLR/s", "Target"]
+    growth = [
+        [r["core"], r["lut4"], r["ff"], round(r["lut4"] / r["layers"] ** 2)]
+        for r in hardware["growth"]
+    ]
+    text = PAGE.format(
+        tools=hardware["tools"],
+        cores=table(heads, map(core_row, hardware["rows"])),
+        growth=table(["Design", "LUT4", "FF", "LUT4 / N²"], growth),
+        machine=software["machine"],
+        software=table(
+            ["Work", "Measured", "Target", "Detail"], map(software_row, software["rows"])
+        ),
+        **area,
+    )
+    write_file(page, text)
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), Path(sys.argv[2]))

@@ -1,0 +1,106 @@
+"""Test the tests: seeded faults in emitted Verilog, which the regression must catch."""
+
+import random
+import re
+from collections import Counter
+
+import pytest
+
+from softmap import Design, SoftmapError
+from softmap.fixedpoint import IntegerModel
+from softmap.fixedpoint._stimulus import stimulus
+from softmap.hdl._verilog import verilog
+from softmap.sim import _cocotb
+from softmap.sim._bulk import BulkSimulator
+from softmap.sim._regression import run_regression
+
+DESIGNS = [
+    Design("dsm3", user_bits=2),
+    Design("dsm3", detector="pl", multipliers="dsp"),
+    Design("dsm6", detector="maxlog"),  # large enough for the credit wrapper
+    Design("dsm4", fold=4, stage_depth=3, multipliers="dsp"),
+    Design("dsm8", detector="pl", priors=False),
+    Design("dsm8", direct_lut=True, snr_db=9),
+    Design("qam16", multipliers="dsp"),
+    Design("qam64", detector="maxlog", priors=False),
+    Design("bpsk+psk8"),
+    Design("psm3", detector="gaussian", fold=3),
+    Design("psk8", block="mapper"),
+    Design("dsm4", block="soft-mapper"),
+]
+SWAPS = {"+": "-", "-": "+", "&": "|", "|": "&", "^": "|", "*": "+"}
+
+
+def flip_table_bit(match, rng):
+    bit = 1 << rng.randrange(int(match[2]))
+    return f"{match[1]}{match[2]}'h{int(match[3], 16) ^ bit:x};"
+
+
+def drop_term(match, rng):
+    return f"{match[1]}{match[rng.choice([2, 3])]};"
+
+
+# Kind: the module in which it goes, where, and what takes that place.
+FAULTS = {
+    "table bit": ("pipeline", r"((?:TABLE_\d+|_rom\[\d+\]) = )(\d+)'h(\w+);", flip_table_bit),
+    "operator": ("pipeline", r" ([-+&|^*]) (?=.*;$)", lambda match, rng: f" {SWAPS[match[1]]} "),
+    "dropped register": (
+        "pipeline",
+        r"always @\(posedge clk\)\n +(\w+) <= ",
+        lambda match, rng: f"always @* {match[1]} = ",
+    ),
+    "handshake term": ("stream", r"(assign \w+ = )([\w\[\]]+) [&|] ([\w\[\]]+);", drop_term),
+}
+
+
+def mutants(design, kind, count):
+    """Up to `count` variants of the design's Verilog, each with one fault, and its new line."""
+    module, pattern, replace = FAULTS[kind]
+    text, rng = verilog(design), random.Random(f"{design.name} {kind}")
+    body = re.search(rf"^module \w+_{module}\(.*?^endmodule", text, re.MULTILINE | re.DOTALL)
+    places = list(re.compile(pattern, re.MULTILINE).finditer(text, *body.span()))
+    for match in rng.sample(places, min(count, len(places))):
+        head, tail = text[: match.start()] + replace(match, rng), text[match.end() :]
+        yield (head + tail).encode(), head.rsplit("\n", 1)[1] + tail.split("\n", 1)[0]
+
+
+def changes_behaviour(design, source, kind):
+    """A far longer look at a fault that the regression let pass, with other random numbers."""
+    if kind == "handshake term":
+        return not run_regression(design, [source], beats=100_000, seed=1).passed
+    codes = stimulus(design, 1_000_000, 1)
+    try:
+        return (
+            BulkSimulator(design, source=source).run(codes) != IntegerModel(design).run(codes)
+        ).any()
+    except SoftmapError:
+        return True
+
+
+@pytest.mark.parametrize("kind", FAULTS)
+@pytest.mark.icarus
+def test_one_fault_of_each_kind_is_caught(kind):
+    design = Design("dsm2", multipliers="dsp")
+    ((source, line),) = mutants(design, kind, 1)
+    verdict = run_regression(design, [source], simulator="icarus", beats=500)
+    assert not verdict.passed and "compile" not in verdict.report, line
+
+
+@pytest.mark.slow
+@pytest.mark.icarus
+def test_at_least_98_in_100_faults_are_caught(monkeypatch):
+    monkeypatch.setattr(_cocotb, "_PATIENCE_S", 30)
+    tally = Counter()
+    for design in DESIGNS:
+        for kind in FAULTS:
+            for source, line in mutants(design, kind, 3):
+                verdict = run_regression(design, [source], simulator="icarus")
+                assert "compile" not in verdict.report, line
+                fate = "caught"
+                if verdict.passed:
+                    fate = "MISSED" if changes_behaviour(design, source, kind) else "harmless"
+                    print(fate, design, kind, line.strip()[:100], flush=True)
+                tally[fate] += 1
+    print(dict(tally))
+    harmful = tally["caught"] + tally["MISSED"]
+    assert harmful >= 100 and tally["caught"] >= 0.98 * harmful
