@@ -26,7 +26,7 @@ def datasheet(design: Design) -> str:
     area = estimate_area(design)
     figures = [
         ("Latency", f"{latency(design)} clocks"),
-        ("Rate", f"{1 / design.fold:.3g} symbols, {design.bits / design.fold:.3g} bits a clock"),
+        ("Rate", f"{design.bits / design.fold:.3g} bits a clock"),
         ("Area on an ECP5, estimated", f"{area.lut4:,} LUT4, {area.dsp} multipliers"),
     ]
     # Neighbouring priors or LLRs share a row, to keep to one page.
