@@ -13,15 +13,15 @@ from ._stream import fifo_depth
 _BLOCK_RAM_BITS = 18 * 1024
 # LUT4s for each unit of `features`; benchmarks/area_fit.py fits them to synthesis results.
 COSTS = {
-    "carry bits": 1.0,
-    "carry chains": 2.0,
-    "select bits": 1.0,
-    "limiter bits": 1.0,
-    "multiplexer inputs": 0.6,
-    "gate inputs": 0.4,
-    "table nodes": 0.5,
-    "spare bits": 1.0,
-    "fifo blocks": 2.0,
+    "carry bits": 1.03,
+    "carry chains": 0.29,
+    "select bits": 0.88,
+    "limiter bits": 0.69,
+    "multiplexer inputs": 0.59,
+    "gate inputs": 0.82,
+    "table nodes": 0.47,
+    "spare bits": 0.38,
+    "fifo blocks": 2.85,
 }
 
 
