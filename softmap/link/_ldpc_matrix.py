@@ -83,7 +83,7 @@ class Encoder:
         if len(left_over) * words > _MAX_DENSE_WORK:
             raise SoftmapError(
                 f"this LDPC code is too large to encode: {len(left_over):,} of its checks "
-                "would have to be solved densely"
+                "would have to be solved densely; use a shorter one"
             )
         dense = _substitute(matrix.indptr, matrix.indices, rows, columns, left_over, free)
         solved = _eliminate(dense)

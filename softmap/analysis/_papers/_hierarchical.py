@@ -30,6 +30,11 @@ _REORDERED: dict[str, Any] = {"xi": (0.2, 0.01), "beta": 25.0, "snr_db": 12.0}
 _FITTED: dict[str, Any] = {"xi": (0.134, 0.009), "beta": 14.3, "snr_db": 9.1}
 _SAME_SHAPE = 0.03  # r.m.s.; a tenth of the spacing of the grid that the points start from
 _TOLERANCE_DB = 0.25  # two curves, each known to 15% at a decade a dB, and the paper's own two
+_FLOOR_NOTE = (
+    "The base layer is on a shallow floor there. Error-free feedback removes most of its errors "
+    "and counting the other layer as noise does not, which points to the interleaver: ours is "
+    "drawn anew for each frame, and the paper does not say how it chose its own."
+)
 
 
 def study(run: Study, found: Findings) -> None:
@@ -103,7 +108,7 @@ def _optimiser(found: Findings) -> None:
 
 def _error_rates(run: Study, found: Findings) -> None:
     def measure(receiver: str, snr_db: Any, **more: Any) -> tuple[SystemCurve, ...]:
-        effort = run.options | {"frames": run.size(800, 80_000), "precision": 0.15} | more
+        effort = {**run.options, "frames": run.size(800, 80_000), "precision": 0.15, **more}
         design = Design("qam64-butterfly")
         return hierarchical_rates(design, snr_db=snr_db, receivers=receiver, **effort).curves
 
@@ -118,7 +123,7 @@ def _error_rates(run: Study, found: Findings) -> None:
         gain = reaches(reference, 1e-6) - reaches(upper, 1e-6)
         loss = reaches(base, 1e-6) - reaches(reference, 1e-6)
     found.near("enhancement layer: gain at 1e-6, dB", 2.71, gain, _TOLERANCE_DB)
-    found.near("base layer: loss at 1e-6, dB", 0.02, loss, _TOLERANCE_DB)
+    found.near("base layer: loss at 1e-6, dB", 0.02, loss, _TOLERANCE_DB, _FLOOR_NOTE)
     found.table("ber", "Figure 9", *curve_rows([reference, base, upper]))
 
     def draw() -> Any:

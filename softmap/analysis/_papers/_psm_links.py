@@ -28,14 +28,20 @@ Panels = dict[str, list[tuple[SystemCurve, float]]]  # each curve with its bits 
 
 
 def _link(
-    run: Study, name: str, code: str, ebn0_db: Any, frames: int, **design: Any
+    run: Study,
+    name: str,
+    code: str,
+    ebn0_db: Any,
+    frames: int,
+    info_bits: int = _INFO_BITS,
+    **design: Any,
 ) -> SystemCurve:
     return run.coded(
         " ".join([name, code, *design.values()]),
         Design(name, **design),
         ebn0_db=ebn0_db,
         code=code,
-        info_bits=_INFO_BITS,
+        info_bits=info_bits,
         iterations=_ITERATIONS,
         frames=frames,
         errors=run.size(1000, 3000),
@@ -54,12 +60,12 @@ def codes(run: Study, found: Findings) -> None:
     repeated = followed(measure, 11, 0.5, run.size(1e-4, 1e-6), refine=False)
     lead = reaches(ldpc, 1e-4) - reaches(repeated, 1e-4)
     found.at_least("psm12: repetition ahead of LDPC at 1e-4, dB", "ahead", lead, 0)
-    for target, measured in (("1e-4", True), ("1e-6", run.full)):
-        gap = reaches(repeated, float(target)) - _LIMIT_DB if measured else None
-        found.at_most(f"psm12, repetition: from capacity at {target}, dB", 3, gap, 3 + _ABOUT_DB)
+    _distance_from_capacity(run, found, repeated)
     lead = reaches(square, 1e-4) - reaches(repeated, 1e-4)
     note = f"Ours is {reaches(square, 1e-4) - _LIMIT_DB:.1f} dB from capacity, the paper's about 6."
-    found.at_least("that link ahead of 4096-QAM with LDPC at 1e-4, dB", "ahead", lead, 0, note)
+    found.at_least(
+        "psm12, repetition: ahead of 4096-QAM with LDPC at 1e-4, dB", "ahead", lead, 0, note
+    )
     uncoded = matched_filter_bound(preset("qam64"), np.arange(18, 28, 0.5).tolist(), 0)
     uncoded = replace(uncoded, receiver="qam64 uncoded")
     gap = reaches(uncoded, 1e-6) - _LIMIT_DB
@@ -89,6 +95,22 @@ def codes(run: Study, found: Findings) -> None:
         )
 
     found.figure("codes", draw)
+
+
+def _distance_from_capacity(run: Study, found: Findings, repeated: SystemCurve) -> None:
+    claim, limit = "psm12, repetition: from capacity at {}, dB".format, 3 + _ABOUT_DB
+    found.at_most(claim("1e-4"), 3, reaches(repeated, 1e-4) - _LIMIT_DB, limit)
+    short = long = None
+    if run.full:
+        measure = partial(_link, run, "psm12", "rep2", frames=50, info_bits=20 * _INFO_BITS)
+        curves = repeated, followed(measure, 12, 0.5, 1e-6, refine=False)
+        short, long = (reaches(curve, 1e-6) - _LIMIT_DB for curve in curves)
+    note = (
+        "With a random interleaver, frames of 6,000 bits have a floor near 1e-5, which falls as "
+        "frames grow. The paper gives this link's frame length and interleaver nowhere."
+    )
+    found.at_most(claim("1e-6"), 3, short, limit, note)
+    found.at_most("the same with frames of 120,000 bits", 3, long, limit)
 
 
 def demappers(run: Study, found: Findings) -> None:
