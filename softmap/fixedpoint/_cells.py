@@ -44,6 +44,10 @@ class Cells:
     def nats(self, amount: float) -> int:
         return math.ceil(amount * 2**self.frac)
 
+    def negligible(self, least_nats: float) -> int:
+        """How far below its rival a hypothesis must lie to add less than a unit to their max*."""
+        return self.nats(max(self.frac * math.log(2), least_nats))
+
     def metric_limit(self, needed: int) -> int:
         """Where differences of metrics saturate: at `needed`, unless `metric_bits` is less."""
         return min(needed, (1 << self.design.metric_bits - 1) - 1)

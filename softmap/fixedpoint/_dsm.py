@@ -21,15 +21,13 @@ from ._formats import round_half_away
 from ._graph import Value
 from ._lanes import SMALL_CELL, each
 
-# A step this far beyond every prior and output moves an output by less than e^-3 = 0.05 nat.
-_STEP_MARGIN = 3.0
 _Absorb = Callable[[Cells, list[Value], Value], list[Value]]
 _Distance = tuple[Value, Value, Value]  # a ratio, whether it is below the pivot, its correction
 
 
 def app(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
     """Sum out all bits but one from the channel's steps; the step that remains is its LLR."""
-    needed = max(cells.llr_reach, cells.prior_reach) + cells.nats(_STEP_MARGIN)
+    needed = max(cells.llr_reach, cells.prior_reach) + cells.negligible(3)
     rising = channel_steps(cells, component, beat, needed)[::-1]
     left = _leave_one_out(cells, _sum_out, rising, beat.priors)
     return cells.llrs([steps[0] for steps in left])

@@ -11,8 +11,6 @@ from ._cells import Beat, Cells, uniform_spacing
 from ._graph import Value
 from ._lanes import each
 
-# With max*, a level this far below a rival changes the result by less than e^-4 = 0.02 nat.
-_APP_MARGIN = 4.0
 _Reflection = tuple[Value, Value]  # f, and whether y lies outside the bit's boundary
 
 
@@ -42,7 +40,7 @@ def with_priors(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
     """
     bits, spacing = _bits_by_level(component), uniform_spacing(component) or 0.0
     needed = cells.llr_reach + (component.bits - 1) * cells.prior_reach
-    needed += cells.nats(_APP_MARGIN) if cells.design.detector == "app" else 0
+    needed += cells.negligible(4) if cells.design.detector == "app" else 0
     limit = cells.metric_limit(needed)
 
     def saturate(step: Value) -> Value:
