@@ -11,7 +11,7 @@ class Family:
     """One family. The patterns are regular expressions over Yosys's cell types."""
 
     device: str  # the part on which a core alone is measured
-    synthesis: str  # Yosys's command
+    synthesis: str  # Yosys's commands; {0} stands for further options
     nextpnr: str | None = None
     device_options: tuple[str, ...] = ()
     logic: str = ""  # the line of nextpnr's report that counts LUT4 sites
@@ -20,13 +20,15 @@ class Family:
     bram: str = ""
     dsp_site: str = ""  # the line of nextpnr's report that counts multipliers
     ff_share: float = 0.0  # of the flip-flops, how many take a LUT's site for themselves
+    # Deep stages save flip-flops, but take long to synthesise: worth it where those cost area.
+    max_depth: int = 4
     operation_ns: float = 2.5  # about what one of a core's operations takes, with its wires
 
 
 FAMILIES = {
     "ecp5": Family(
         device="LFE5U-85F-6",
-        synthesis="synth_ecp5",
+        synthesis="synth_ecp5 {0}",
         nextpnr="nextpnr-ecp5",
         device_options=("--85k", "--speed=6", "--package=CABGA381", "--out-of-context"),
         logic="LUT4s",
@@ -38,7 +40,9 @@ FAMILIES = {
     ),
     "ice40": Family(
         device="iCE40UP5K",
-        synthesis="synth_ice40 -dsp",
+        # Yosys 0.71 loses initial values of a block RAM if its unused bits are left undefined.
+        synthesis="synth_ice40 -dsp {0} -run :map_ram; memory_libmap -lib +/ice40/brams.txt; "
+        "setundef -zero -params t:$__ICE40_RAM4K_; synth_ice40 -dsp {0} -run map_ram:",
         nextpnr="nextpnr-ice40",
         device_options=("--up5k", "--package=sg48"),
         logic="ICESTORM_LC",
@@ -47,12 +51,13 @@ FAMILIES = {
         bram=r"SB_RAM40_4K\w*",
         dsp_site="ICESTORM_DSP",
         ff_share=0.65,
+        max_depth=8,
         operation_ns=10.0,
     ),
     "gowin": Family(
         device="GW1NR-9C",
         # Wide LUTs are made of several LUT4s each, and cost much area for little speed.
-        synthesis="synth_gowin -nowidelut",
+        synthesis="synth_gowin -nowidelut {0}",
         nextpnr="nextpnr-himbaechel-gowin",
         device_options=("--device=GW1NR-LV9QN88PC6/I5", "--vopt=family=GW1N-9C"),
         logic="LUT4",
@@ -64,7 +69,7 @@ FAMILIES = {
     ),
     "xilinx": Family(
         device="7 series",
-        synthesis="synth_xilinx -flatten -noiopad -noclkbuf",
+        synthesis="synth_xilinx -flatten -noiopad -noclkbuf {0}",
         ff=r"FD\w+",
         dsp=r"DSP48\w*",
         bram=r"RAMB\w+",

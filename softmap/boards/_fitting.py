@@ -15,10 +15,9 @@ from ._top import Link
 
 SETTINGS = ("fold", "stage_depth", "multipliers")  # none of them changes a core's outputs
 _FOLDS = (*range(1, 17), 24, 32, 64, 128, 256)
-_MAX_DEPTH = 8  # deeper stages save few more flip-flops
 _HARNESS_LUTS = 450
 _WORTHWHILE = 0.99  # a fold counts if it shrinks the estimate to this share of the best so far
-_DOUBT = 1.1  # an estimate this far above the device's size still gets a synthesis
+_DOUBT = 1.05  # an estimate this far above the device's size still gets a synthesis
 # LUTs and DSPs of the listed boards that the open tools cannot size.
 _VENDOR_ROOM = {"xc7a35ti": (20_800, 90)}
 
@@ -48,7 +47,7 @@ def fit(
     room = _Room(luts * _DOUBT, available.get(family.dsp_site, 0), family.ff_share)
     if "stage_depth" in free:
         depth = int(1e3 / clock_mhz / family.operation_ns)
-        design = design.replace(stage_depth=min(max(depth, 1), _MAX_DEPTH))
+        design = design.replace(stage_depth=min(max(depth, 1), family.max_depth))
 
     for candidate in _candidates(design, free, room):
         while True:

@@ -88,8 +88,11 @@ class Flow:
         ]
         self._nextpnr = _nextpnr_arguments(nextpnr[1:])
         tool_versions(self._tool, self._packers[0][0], "yosys", native=native)
-        command = FAMILIES[family].synthesis
-        script = re.sub(rf"(?m)^{command.split()[0]}\b", command, files[f"{self.name}.ys"])
+        script = re.sub(
+            rf"(?m)(^ *)synth_{family} (.*)",
+            lambda line: line[1] + FAMILIES[family].synthesis.format(line[2]),
+            files[f"{self.name}.ys"],
+        )
         if family == "gowin":
             files[GOWIN_LUTS.name] = GOWIN_LUTS.read_text()
             script += f"\ntechmap -map {GOWIN_LUTS.name}\nwrite_json {self.name}.syn.json"

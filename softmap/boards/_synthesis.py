@@ -95,7 +95,7 @@ def synthesise_verilog(
 
 def netlist_folder(text: str, top: str, target: str, *, native: bool = False) -> Path:
     """The cache folder in which Yosys has synthesised `text`."""
-    synthesis = f"{FAMILIES[target].synthesis} -top {top}"
+    synthesis = FAMILIES[target].synthesis.format(f"-top {top}")
     # A core has more ports than a package has pins. They are removed only once Yosys has done
     # with optimising, and nextpnr keeps logic whose inputs and outputs lead nowhere.
     drop_ports = f"delete -port {top}/x:* {top}/aclk %d"

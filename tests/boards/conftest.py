@@ -83,8 +83,8 @@ def simulate(tmp_path, monkeypatch):
     if not shutil.which("iverilog") or not hasattr(os, "openpty"):
         pytest.skip("a simulated board needs Icarus Verilog and pseudo-terminals")
     # A simulator on a busy machine is far slower than a board.
-    monkeypatch.setattr("softmap.boards._host._PATIENCE", 5.0)
-    monkeypatch.setattr("softmap.boards._host._GREETING_PATIENCE", (1.0, 5.0))
+    monkeypatch.setattr("softmap.boards._host._PATIENCE", 20.0)
+    monkeypatch.setattr("softmap.boards._host._GREETING_PATIENCE", (1.0, 5.0, 20.0))
     with ExitStack() as stack:
 
         def start(sources, top, **options):

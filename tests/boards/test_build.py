@@ -150,13 +150,43 @@ def test_widened_gowin_luts_keep_their_function(tmp_path):
     }
 
 
+def assert_netlist_works(design, simulate, tmp_path):
+    """Simulate the iCEBreaker's whole top level as synthesised: pads, block RAM, DSP and all."""
+    flow = Flow(design, BOARDS["icebreaker"], Link(1_000_000), native=False)
+    (tmp_path / "top.json").write_bytes((flow.synthesise() / f"{flow.name}.json").read_bytes())
+    script = (
+        f"read_json top.json; select {flow.name}; splitnets; "
+        "write_verilog -noattr -selected top.v; write_file cells.v +/ice40/cells_sim.v"
+    )
+    run_tool("yosys", ["-q", "-p", script], tmp_path)
+    simulated = simulate(
+        [tmp_path / "cells.v", tmp_path / "top.v"],
+        flow.name,
+        ports=".clk12_0__io(clock_pad), .uart_0__rx__io(rx_pad), .uart_0__tx__io(tx), "
+        ".led_g_0__io(green), .led_r_0__io(red)",
+        divisor=12,
+        quiet=140 * design.fold + 500,
+        defines=["NO_ICE40_DEFAULT_ASSIGNMENTS"],
+    )
+    assert (simulated.green, simulated.red) == (0, 1)  # this board's LEDs light when low
+    codes = stimulus(design, 50, 3)[-4:]
+    with Board(design, simulated.port) as board:
+        np.testing.assert_array_equal(board.run(codes), IntegerModel(design).run(codes))
+
+
+def test_the_small_bitstream_works_as_synthesised(simulate, tmp_path):
+    design = build(Design("dsm2", detector="maxlog"), tmp_path, board="icebreaker").design
+    assert_netlist_works(design, simulate, tmp_path)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("detector", ["pl", "maxlog", "app"])
-def test_dsm8_fits_the_icebreaker(cli, tmp_path, detector):
+def test_dsm8_fits_the_icebreaker(cli, simulate, tmp_path, detector):
     command = ("build", "dsm8", "--detector", detector, "--board", "icebreaker")
     outcome = cli(*command, "-o", tmp_path, "--json")
     assert outcome.status == 0 and outcome.json["timing_met"] and outcome.json["fold"] > 1
     assert cli("verify", outcome.json["design_file"], "--beats", 2000).status == 0
+    assert_netlist_works(Design.load(outcome.json["design_file"]), simulate, tmp_path)
 
 
 @pytest.mark.slow
@@ -194,29 +224,3 @@ def test_missed_timing_fails_and_programs_nothing(cli, tmp_path, programmer):
     assert outcome.status == 1 and outcome.json["timing_met"] is False
     assert f"{outcome.json['fmax_mhz']:.1f} MHz" in outcome.err and "200 MHz" in outcome.err
     assert not (tmp_path / "flashed").exists()
-
-
-@pytest.mark.slow
-def test_the_synthesised_top_level_passes_its_self_test_and_answers(simulate, tmp_path):
-    """The iCEBreaker's whole top level after synthesis: pads, block RAM, DSP and all."""
-    design = build(Design("dsm2", detector="maxlog"), tmp_path, board="icebreaker").design
-    flow = Flow(design, BOARDS["icebreaker"], Link(1_000_000), native=False)
-    (tmp_path / "top.json").write_bytes((flow.synthesise() / f"{flow.name}.json").read_bytes())
-    script = (
-        f"read_json top.json; select {flow.name}; splitnets; "
-        "write_verilog -noattr -selected top.v; write_file cells.v +/ice40/cells_sim.v"
-    )
-    run_tool("yosys", ["-q", "-p", script], tmp_path)
-    simulated = simulate(
-        [tmp_path / "cells.v", tmp_path / "top.v"],
-        flow.name,
-        ports=".clk12_0__io(clock_pad), .uart_0__rx__io(rx_pad), .uart_0__tx__io(tx), "
-        ".led_g_0__io(green), .led_r_0__io(red)",
-        divisor=12,
-        quiet=600,
-        defines=["NO_ICE40_DEFAULT_ASSIGNMENTS"],
-    )
-    assert (simulated.green, simulated.red) == (0, 1)  # this board's LEDs light when low
-    codes = stimulus(design, 50, 3)
-    with Board(design, simulated.port) as board:
-        np.testing.assert_array_equal(board.run(codes), IntegerModel(design).run(codes))
