@@ -85,11 +85,22 @@ def _losses(candidates: Any) -> list[float]:
 def _mark_budget(result: "Exploration", axes: Any) -> None:
     axes.axhline(max(result.max_loss_db, _LEAST_DB), color="C3", ls="--", lw=1, label="budget")
     axes.set_yscale("log")
-    low, high = axes.get_ylim()
-    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 4 * low else (1, 1.5, 2, 3, 5, 7)
-    axes.yaxis.set_major_locator(ticker.LogLocator(subs=steps))
-    axes.yaxis.set_major_formatter("{x:g}")
-    axes.yaxis.set_minor_formatter(ticker.NullFormatter())
+    _plain_ticks(axes.yaxis)
+
+
+def _area_axis(axes: Any, label: str) -> None:
+    axes.set(xscale="log", xlabel="area (LUT4 equivalents)", ylabel=label)
+    _plain_ticks(axes.xaxis)
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+
+
+def _plain_ticks(axis: Any) -> None:
+    """Numbers such as 0.2 on a logarithmic axis, enough of them also where it spans little."""
+    low, high = axis.get_view_interval()
+    steps = (1,) if high > 300 * low else (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 5, 7)
+    axis.set_major_locator(ticker.LogLocator(subs=steps))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def _front(result: "Exploration") -> "Figure":
@@ -103,8 +114,7 @@ def _front(result: "Exploration") -> "Figure":
     winner, label = result.nearest, "best, confirmed" if result.best else "nearest"
     axes.plot(winner.area, _losses([winner]), "*", ms=16, color="gold", mec="k", label=label)
     _mark_budget(result, axes)
-    axes.set(xlabel="area (LUT4 equivalents)", ylabel=f"{result.criterion} (dB)")
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    _area_axis(axes, f"{result.criterion} (dB)")
     return picture
 
 
@@ -166,6 +176,5 @@ def _saturation(result: "Exploration") -> "Figure":
     for name, label in _RATES.items():
         shares = [100 * c.saturation[name] for c in result.front]
         axes.plot([c.area for c in result.front], shares, ".-", lw=1, label=label)
-    axes.set(xlabel="area (LUT4 equivalents)", ylabel="%")
-    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    _area_axis(axes, "%")
     return picture
