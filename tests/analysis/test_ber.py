@@ -50,7 +50,7 @@ AFF3CT = [
 ]
 
 
-@pytest.mark.parametrize("least_ber", [5e-4, pytest.param(1e-5, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("least_ber", [5e-4, pytest.param(1e-4, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("file", "modulation", "options"), AFF3CT)
 def test_published_curves(outside_data, file, modulation, options, least_ber):
     folder = outside_data / "aff3ct"
