@@ -5,23 +5,16 @@ from typing import TYPE_CHECKING
 from .._lazy import exports as _exports
 
 if TYPE_CHECKING:
-    from ._ber import ErrorRates, error_rates
-    from ._exit import ExitChart, exit_chart
-    from ._explore import Exploration, explore
-    from ._optimize import Optimized, layer_figures, optimize
-    from ._papers._reproduce import Reproduction, reproduce
-    from ._systems import SystemRates
+    from ._ber import error_rates
+    from ._exit import exit_chart
+    from ._explore import explore
+    from ._optimize import layer_figures, optimize
+    from ._papers._reproduce import reproduce
     from ._systems_clipping import clipping_rates
     from ._systems_est import est_rates
     from ._systems_hierarchical import hierarchical_rates
 
 __all__ = [
-    "ErrorRates",
-    "ExitChart",
-    "Exploration",
-    "Optimized",
-    "Reproduction",
-    "SystemRates",
     "clipping_rates",
     "error_rates",
     "est_rates",
@@ -35,20 +28,14 @@ __all__ = [
 __getattr__ = _exports(
     __name__,
     {
-        "ErrorRates": "._ber",
-        "ExitChart": "._exit",
-        "Exploration": "._explore",
         "error_rates": "._ber",
         "exit_chart": "._exit",
         "explore": "._explore",
-        "Optimized": "._optimize",
         "layer_figures": "._optimize",
         "optimize": "._optimize",
-        "SystemRates": "._systems",
         "clipping_rates": "._systems_clipping",
         "est_rates": "._systems_est",
         "hierarchical_rates": "._systems_hierarchical",
-        "Reproduction": "._papers._reproduce",
         "reproduce": "._papers._reproduce",
     },
 )

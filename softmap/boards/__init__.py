@@ -5,14 +5,12 @@ from typing import TYPE_CHECKING
 from .._lazy import exports as _exports
 
 if TYPE_CHECKING:
-    from ._build import Build, build
+    from ._build import build
     from ._catalogue import list_boards
     from ._checks import verify_board, verify_netlist
-    from ._synthesis import Synthesis, synthesise
+    from ._synthesis import synthesise
 
 __all__ = [
-    "Build",
-    "Synthesis",
     "build",
     "list_boards",
     "synthesise",
@@ -22,8 +20,6 @@ __all__ = [
 __getattr__ = _exports(
     __name__,
     {
-        "Build": "._build",
-        "Synthesis": "._synthesis",
         "build": "._build",
         "list_boards": "._catalogue",
         "synthesise": "._synthesis",

@@ -9,7 +9,7 @@ from . import _link_options as shared
 from ._options import DesignArguments, Json, Mode, Seed, design_command, print_json
 
 if TYPE_CHECKING:
-    from ..analysis import ErrorRates
+    from ..analysis._ber import ErrorRates
 
 
 @design_command(without=("snr_db", "block"))

@@ -11,7 +11,7 @@ from ._options import DesignArguments, Json, design_command, print_json
 from ._synth import Native, PlacerSeed
 
 if TYPE_CHECKING:
-    from ..boards import Build
+    from ..boards._build import Build
 
 
 @design_command()

@@ -9,7 +9,7 @@ from . import _link_options as shared
 from ._options import DesignArguments, Json, Mode, Seed, design_command, print_json
 
 if TYPE_CHECKING:
-    from ..analysis import ExitChart
+    from ..analysis._exit import ExitChart
     from ..design import Design
 
 _COMPARE_HELP = "More curves: detectors, engines, DETECTOR:ENGINE or design files, with commas."

@@ -10,7 +10,7 @@ from . import _link_options as shared
 from ._options import DesignArguments, Json, Mode, Seed, design_command, print_json
 
 if TYPE_CHECKING:
-    from ..analysis import Exploration
+    from ..analysis._explore import Exploration
 
 _VARY_HELP = "Bound a setting: y-bits=5:8, detector=app,pl. A design flag such as --y-bits pins it."
 _SHOWN = 12  # rows of the front

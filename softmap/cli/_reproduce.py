@@ -11,7 +11,7 @@ from . import _link_options as shared
 from ._options import Json, Seed, print_json
 
 if TYPE_CHECKING:
-    from ..analysis import Reproduction
+    from ..analysis._papers._reproduce import Reproduction
 
 
 def command(

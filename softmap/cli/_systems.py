@@ -9,7 +9,7 @@ from .._errors import SoftmapError
 from ._options import print_json
 
 if TYPE_CHECKING:
-    from ..analysis import SystemRates
+    from ..analysis._systems import SystemRates
 
 SNR_HELP = "Es/N0 in dB: 9,9.5 or 8:12:0.5."
 
