@@ -88,6 +88,13 @@ def test_one_fault_of_each_kind_is_caught(kind):
 
 @pytest.mark.slow
 @pytest.mark.icarus
+@pytest.mark.parametrize("design", DESIGNS, ids=repr)
+def test_the_cores_pass_without_a_fault(design):
+    assert run_regression(design, [verilog(design).encode()], simulator="icarus", beats=300).passed
+
+
+@pytest.mark.slow
+@pytest.mark.icarus
 def test_at_least_98_in_100_faults_are_caught(monkeypatch):
     monkeypatch.setattr(_cocotb, "_PATIENCE_S", 30)
     tally = Counter()
