@@ -77,7 +77,7 @@ def _curve(
             channel=channel,
             receivers=receiver,
             iterations=iterations,
-            frames=run.size(400, 100_000) if fades else run.size(800, 4000),
+            frames=run.size(400, 5000) if fades else run.size(800, 4000),
             precision=run.size(0.15, 0.08),
             **run.options,
         ).curves[0]

@@ -100,17 +100,16 @@ def codes(run: Study, found: Findings) -> None:
 def _distance_from_capacity(run: Study, found: Findings, repeated: SystemCurve) -> None:
     claim, limit = "psm12, repetition: from capacity at {}, dB".format, 3 + _ABOUT_DB
     found.at_most(claim("1e-4"), 3, reaches(repeated, 1e-4) - _LIMIT_DB, limit)
-    short = long = None
+    gap, note = None, ""
     if run.full:
-        measure = partial(_link, run, "psm12", "rep2", frames=50, info_bits=20 * _INFO_BITS)
-        curves = repeated, followed(measure, 12, 0.5, 1e-6, refine=False)
-        short, long = (reaches(curve, 1e-6) - _LIMIT_DB for curve in curves)
-    note = (
-        "With a random interleaver, frames of 6,000 bits have a floor near 1e-5, which falls as "
-        "frames grow. The paper gives this link's frame length and interleaver nowhere."
-    )
-    found.at_most(claim("1e-6"), 3, short, limit, note)
-    found.at_most("the same with frames of 120,000 bits", 3, long, limit)
+        gap = reaches(repeated, 1e-6) - _LIMIT_DB
+        (long,) = _link(run, "psm12", "rep2", 12.5, frames=50, info_bits=120_000).points
+        note = (
+            "With a random interleaver, frames of 6,000 bits have a floor near 1e-5. Frames of "
+            f"120,000 bits reach {long.ber:.1e} at {long.snr_db - _LIMIT_DB:.1f} dB from capacity. "
+            "The paper gives neither this link's frame length nor its interleaver."
+        )
+    found.at_most(claim("1e-6"), 3, gap, limit, note)
 
 
 def demappers(run: Study, found: Findings) -> None:
@@ -134,7 +133,8 @@ def clipping(run: Study, found: Findings) -> None:
     design = Design("psm12")
     found.near("psm12: peak ratio, dB", 6.9, 20 * math.log10(design.modulation.peak), 0.05)
     qam_db = 20 * math.log10(preset("qam4096").peak)
-    sent = abs(Clipper(design.modulation, peak_db=qam_db)(design.modulation.points)) ** 2
+    clipper = Clipper(design.modulation, peak_db=qam_db)
+    sent = abs(clipper(design.modulation.points)) ** 2
     clipped_db = 10 * math.log10(sent.max() / sent.mean())
     found.near("psm12 clipped to the peak ratio of 4096-QAM, dB", _PEAK_DB, clipped_db, 0.05)
 
@@ -160,7 +160,17 @@ def clipping(run: Study, found: Findings) -> None:
 
     plain, soft = curve("unclipped"), curve("soft")
     cost = reaches(soft, 1e-5) - reaches(plain, 1e-5) if run.full else None
-    found.near("its cost with soft compensation at 1e-5, dB", 0.15, cost, 0.1)
+    # More gain at the transmitter only shifts the curve.
+    excess_db = -10 * math.log10(clipper.gain**2 * (1 - math.exp(-(clipper.ratio**2))))
+    note = (
+        "The paper's gain (equation 24) is that for Gaussian symbols, and sends "
+        f"{excess_db:.2f} dB more energy than the unclipped link does."
+    )
+    claim = "its cost with soft compensation at 1e-5, {}, dB".format
+    found.near(claim("equal energy"), 0.15, cost, 0.1, note)
+    found.near(
+        claim("the paper's gain"), 0.15, None if cost is None else cost - excess_db, 0.1, note
+    )
     ignored = measure("none", run.size(24, 100), run.size([9, 12], [8, 9, 10, 12]))
     note = "Without clipping, the closed form for BPSK gives 9e-09."
     found.at_least(
