@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._errors import SoftmapError
 from ..golden._modulation import Component, label_bits
-from ._arithmetic import Fixed, maximum, multiply, total, tree
+from ._arithmetic import Fixed, maximum, multiply_one_of_many, total, tree
 from ._cells import Beat, Cells
 from ._formats import round_half_away
 from ._graph import Value, hull
@@ -55,8 +55,10 @@ def metrics(cells: Cells, points: NDArray[Any], beat: Beat) -> list[Value]:
     common = max(correlation_frac, beat.inv_n0.frac + energy_frac)
 
     def metric(x: list[Value], energy: Value) -> Value:
-        correlation = total([multiply(s, c) for s, c in zip(scaled, x, strict=True)])
-        cost = Fixed(multiply(beat.inv_n0.value, energy), beat.inv_n0.frac + energy_frac)
+        correlation = total([multiply_one_of_many(s, c) for s, c in zip(scaled, x, strict=True)])
+        cost = Fixed(
+            multiply_one_of_many(beat.inv_n0.value, energy), beat.inv_n0.frac + energy_frac
+        )
         return (Fixed(correlation, correlation_frac).at(common) - cost.at(common)) >> common - frac
 
     lanes = [([lift(c) for c in x], lift(e)) for x, e in zip(coordinates, energies, strict=True)]
