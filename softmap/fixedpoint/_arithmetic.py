@@ -87,27 +87,6 @@ def multiply(a: Value, b: Value | int) -> Value:
     return product.within(min(corners), max(corners))
 
 
-def multiply_one_of_many(x: Value, c: Value) -> Value:
-    """x * c, where the same x meets many different c.
-
-    A constant is spelt in the digits +-1, 3, 5 and 7, so all products draw on four multiples of x.
-    Sharing larger pieces would save a few adders, but takes more long wires than can be routed.
-    """
-    if c.op != "const" or c.equals(0):
-        return multiply(x, c)
-    terms, rest, shift = [], abs(c.lo), 0
-    while rest:
-        digit = (rest + 8) % 16 - 8 if rest % 2 else 0
-        terms += [(digit, shift)] if digit else []
-        rest, shift = (rest - digit) >> 1, shift + 1
-    (digit, above), *lower = reversed(terms)
-    product = _times(x, digit)
-    for digit, shift in lower:
-        product, above = (product << above - shift) + _times(x, digit), shift
-    product = (product << above).within(x.lo * abs(c.lo), x.hi * abs(c.lo))
-    return product if c.lo > 0 else -product
-
-
 def divide(numerator: Value, denominator: Value, bits: int) -> Value:
     """min(floor(numerator / denominator), 2^bits - 1) of positive values; restoring division."""
     fits = (numerator - (denominator << bits)).negative()

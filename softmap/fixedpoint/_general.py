@@ -2,14 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._errors import SoftmapError
 from ..golden._modulation import Component, label_bits
-from ._arithmetic import Fixed, maximum, multiply_one_of_many, total, tree
+from ._arithmetic import Fixed, maximum, multiply, total, tree
 from ._cells import Beat, Cells
 from ._formats import round_half_away
 from ._graph import Value, hull
@@ -19,11 +17,12 @@ MAX_POINTS = 512
 MAX_BITS = 12
 _MAX_BITS_SHARED_POINTS = 8  # for maxlog, which sums the labels of a point for each bit anew
 _GUARD_BITS = 2
+_MOST_BROADCAST, _GROUP = 40, 8  # distinct coordinates; points that share a relay
 
 
 def detect(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
     require_size(len(component.points), component.bits)
-    by_point = metrics(cells, component.points, beat)
+    by_point = metrics(cells, component, beat)
     if cells.design.detector == "maxlog" and not component.is_bijective:
         return cells.llrs(_maxlog_over_points(cells, component, by_point, beat.priors))
     return cells.llrs(sum_out(cells, [by_point[k] for k in component.point_of_label], beat.priors))
@@ -37,12 +36,12 @@ def require_size(points: int, bits: int) -> None:
         )
 
 
-def metrics(cells: Cells, points: NDArray[Any], beat: Beat) -> list[Value]:
+def metrics(cells: Cells, component: Component, beat: Beat) -> list[Value]:
     """(2 y.x - |x|^2) / N0 for each point x: one product a coordinate, then only constants.
 
     The term |y|^2 is common to all points. So is the bias of dropping bits without rounding.
     """
-    frac, lift = cells.frac, cells.graph.lift
+    frac, lift, points = cells.frac, cells.graph.lift, component.points
     scaled = [y.times(beat.inv_n0).at(frac + _GUARD_BITS) for y in beat.y]
     # A point that matters lies within about 4 sqrt(N0) of y, which bounds the error that its
     # rounding causes. The energy is that of the rounded point, for the two errors to cancel.
@@ -54,15 +53,24 @@ def metrics(cells: Cells, points: NDArray[Any], beat: Beat) -> list[Value]:
     correlation_frac = frac + _GUARD_BITS + point_frac - 1
     common = max(correlation_frac, beat.inv_n0.frac + energy_frac)
 
-    def metric(x: list[Value], energy: Value) -> Value:
-        correlation = total([multiply_one_of_many(s, c) for s, c in zip(scaled, x, strict=True)])
-        cost = Fixed(
-            multiply_one_of_many(beat.inv_n0.value, energy), beat.inv_n0.frac + energy_frac
-        )
-        return (Fixed(correlation, correlation_frac).at(common) - cost.at(common)) >> common - frac
+    def metric(factors: list[Value], constants: list[Value]) -> Value:
+        *along, energy = map(multiply, factors, constants)
+        correlation = Fixed(total(along), correlation_frac)
+        cost = Fixed(energy, beat.inv_n0.frac + energy_frac)
+        return (correlation.at(common) - cost.at(common)) >> common - frac
 
-    lanes = [([lift(c) for c in x], lift(e)) for x, e in zip(coordinates, energies, strict=True)]
-    return _narrowed(cells, each(cells.graph, metric, lanes, SMALL_CELL))
+    # Where the points share few constants, the factors pass from one group of labels to the next.
+    # Sent to all points at once, they take more long wires than an FPGA has.
+    is_irregular = len(np.unique(abs(coordinates))) > max(_MOST_BROADCAST, len(points))
+    factors, lanes = [*scaled, beat.inv_n0.value], {}
+    for point in dict.fromkeys(component.point_of_label.tolist()):
+        if is_irregular and cells.design.fold == 1 and len(lanes) % _GROUP == 0:
+            factors = [factor.relay() for factor in factors]
+        lanes[point] = (factors, [*map(lift, coordinates[point]), lift(energies[point])])
+    found = dict(
+        zip(lanes, each(cells.graph, metric, list(lanes.values()), SMALL_CELL), strict=True)
+    )
+    return _narrowed(cells, [found[point] for point in range(len(points))])
 
 
 def _narrowed(cells: Cells, values: list[Value]) -> list[Value]:

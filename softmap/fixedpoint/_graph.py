@@ -18,6 +18,7 @@ folding widens ranges, and must not alter the outputs.
     low       a             a mod 2^detail
     join      a, b          a * 2^detail + b, where 0 <= b < 2^detail
     within    a             a, whose range is known to be narrower than it looks
+    relay     a             a, handed on by a register that nothing is merged with
     negative  a             1 if a < 0, else 0
     reaches   a             1 if a >= detail, else 0
     round     a             a / 2^detail to the nearest, ties away from zero
@@ -145,6 +146,9 @@ class Value:
         if lo <= self.lo and self.hi <= hi:
             return self
         return self._unary("within", (lo, hi), max(lo, self.lo), min(hi, self.hi))
+
+    def relay(self) -> "Value":
+        return self._unary("relay", None, self.lo, self.hi)
 
     def negative(self) -> "Value":
         return self._unary("negative", None, int(self.hi < 0), int(self.lo < 0))

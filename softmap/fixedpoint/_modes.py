@@ -45,7 +45,7 @@ def shared(cells: Cells, mode: Value, beat: Beat) -> list[list[Fixed]]:
         tables = []
         for part in parts:
             require_size(len(part.points), part.bits)
-            by_point = metrics(cells, part.points, seen)
+            by_point = metrics(cells, part, seen)
             tables.append([by_point[p] for p in part.point_of_label.repeat(1 << bits - part.bits)])
         priors = [[beat.priors[column] for column in part.columns] for part in parts]
         lanes.append((cells, _by_mode(mode, tables, 1 << bits), _by_mode(mode, priors, bits)))

@@ -67,7 +67,7 @@ def compile_program(results: Sequence[Value], inputs: int) -> Program:
 
 
 def _source(value: Value) -> Value:
-    return _source(value.args[0]) if value.op == "within" else value
+    return _source(value.args[0]) if value.op in ("within", "relay") else value
 
 
 def _steps(value: Value, tables: dict[tuple[int, ...], int]) -> list[_Step]:

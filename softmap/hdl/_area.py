@@ -50,7 +50,7 @@ def features(design: Design) -> Counter[str]:
     found: Counter[str] = Counter()
     tables: dict[tuple[int, int, int], int] = {}
     for value in planned.datapath.values:
-        if is_free(value) or value.op in ("input", "mul", "negative") or is_memory(value):
+        if is_free(value) or value.op in ("input", "mul", "negative", "relay") or is_memory(value):
             continue
         first = value.args[0]
         if value.op in ("add", "sub", "round"):

@@ -158,6 +158,7 @@ _OPERATORS: dict[str, Any] = {
     "low": lambda v, a: _bits(a, v.width),
     "join": lambda v, a, b: Cat(_bits(b, v.detail), _bits(a, max(v.width - v.detail, 1))),
     "within": lambda v, a: a,
+    "relay": lambda v, a: a,
     "negative": lambda v, a: a[-1],
     "reaches": lambda v, a: _at_least(v.args[0], a, v.detail),
     "round": _round,

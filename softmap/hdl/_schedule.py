@@ -54,6 +54,8 @@ def delay(value: Value) -> float:
     """Logic delay, where 1 is an adder's."""
     if is_free(value) or value.op == "negative":
         return 0
+    if value.op == "relay":
+        return math.inf
     if value.op == "mul":
         return 2
     if value.op in ("choose", "spread") and len(value.args) <= 2 + (value.op == "choose"):
@@ -154,7 +156,10 @@ def fewest_registers(early: Schedule, fold: int) -> Schedule:
     widths = np.array([v.width * (fold if v.span > 1 else 1) for v in stored] + [0], float)
     # A slight wish to be early makes the solution unique, whichever way the solver goes.
     costs = np.concatenate([0.01 - widths, widths])
-    free = [(0, 0 if v is None or v.op == "input" else None) for v in index] + [(0, None)] * count
+    # Readers of a relay stay put: moved into one clock, they would share one register again.
+    pinned = {reader for source, reader, _ in early.uses if source.op == "relay"}
+    latest = [early.clock[v] if v in pinned or v.op == "input" else None for v in stored]
+    free = [(0, last) for last in [*latest, 0]] + [(0, None)] * count
     solution = linprog(costs, matrix, bounds, bounds=free, method="highs-ds").x
     clock = early.clock | {value: round(solution[index[value]]) for value in stored}
     for value in clock:

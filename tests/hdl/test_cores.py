@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from softmap import Design
+from softmap import Design, Modulation
 from softmap.fixedpoint import IntegerModel
 from softmap.fixedpoint._stimulus import stimulus
 from softmap.hdl import estimate_area
@@ -14,6 +14,7 @@ from softmap.hdl._plan import plan
 from softmap.sim._bulk import BulkSimulator
 
 pytestmark = pytest.mark.icarus
+IRREGULAR = Modulation.from_points(np.random.default_rng(0).normal(size=(32, 2)) @ [1, 1j])
 
 
 def assert_bit_exact(design, beats=64):
@@ -30,6 +31,7 @@ def assert_bit_exact(design, beats=64):
             for d, f in (("app", 2), ("maxlog", 4), ("pl", 8))
         ),
         Design("dsm7", fold=32),
+        Design(IRREGULAR, detector="maxlog", priors=False),
         Design("cdsm6", detector="pl", fold=16),
         Design("dsm5", detector="pl", priors=False, multipliers="logic"),
         Design("dsm8", direct_lut=True, snr_db=9),
