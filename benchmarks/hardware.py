@@ -54,6 +54,10 @@ TARGETS = [
     Target(
         "`dsm8 --detector pl --no-priors`", Design("dsm8", detector="pl", priors=False), 300, 150, 1
     ),
+    Target(
+        "The same with `--multipliers logic`",
+        Design("dsm8", detector="pl", priors=False, multipliers="logic"),
+    ),
     _like_litedsp(16, 255, 4, 80),
     _like_litedsp(64, 389, 6, 79),
     _like_litedsp(256, 527, 8, 77),

@@ -1,11 +1,12 @@
 """Progress and notes on standard error. The library is silent until the CLI turns them on."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-_SECONDS_BETWEEN_LINES = 10.0
+_SECONDS_BEFORE_NOTICE, _SECONDS_BETWEEN_LINES = 3.0, 10.0
 _enabled = False
 _busy = False
 
@@ -57,8 +58,11 @@ def _bar(what: str, total: float | None) -> Iterator[Callable[[float], None]]:
 @contextmanager
 def _lines(what: str, total: float | None) -> Iterator[Callable[[float], None]]:
     done, last = 0.0, time.monotonic()
+    # Quick work stays silent, so that a refusal is the only line.
+    announcement = threading.Timer(_SECONDS_BEFORE_NOTICE, note, [f"{what} ..."])
+    announcement.daemon = True
     if total is None:
-        note(f"{what} ...")
+        announcement.start()
 
     def advance(amount: float) -> None:
         nonlocal done, last
@@ -67,4 +71,7 @@ def _lines(what: str, total: float | None) -> Iterator[Callable[[float], None]]:
             last = time.monotonic()
             note(f"{what}: {done / total:.0%}" if total else f"{what}: {done:,.0f}")
 
-    yield advance
+    try:
+        yield advance
+    finally:
+        announcement.cancel()

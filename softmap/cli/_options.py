@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from .._errors import SoftmapError
+
 if TYPE_CHECKING:
     from ..design import Design
 
@@ -56,6 +58,16 @@ class DesignArguments:
     source: str
     flags: dict[str, Any]
 
+    @property
+    def is_name(self) -> bool:
+        """Whether DESIGN names a modulation, even though a folder may be called the same."""
+        from ..golden._presets import SETS, preset
+
+        try:
+            return all(part.lower() in SETS or preset(part) for part in self.source.split("+"))
+        except SoftmapError:
+            return False
+
     def load(self, **settings: Any) -> "Design":
         """The design, with the flags and then those `settings` that are not None applied."""
         from ..design import Design
@@ -63,7 +75,9 @@ class DesignArguments:
         changes = self.flags | {k: v for k, v in settings.items() if v is not None}
         if Path(self.source).suffix.lower() == ".toml":
             return Design.load(self.source, **changes)
-        if (stored := Path(self.source) / "design.toml").is_file():
+        if Path(self.source).is_dir() and not self.is_name:
+            if not (stored := Path(self.source) / "design.toml").is_file():
+                raise SoftmapError(f"{self.source} is a folder, and holds no design.toml")
             return Design.load(stored, **changes)
         return Design(self.source, **changes)
 

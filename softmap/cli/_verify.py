@@ -29,7 +29,9 @@ def command(
     """Check a core against its integer model. DESIGN may be a folder of `generate`."""
     if netlist + formal + (port is not None) > 1:
         raise SoftmapError("--netlist, --formal and --port are separate checks; give one")
-    if (Path(design.source) / "manifest.json").exists() and not netlist + formal + bool(port):
+    # Without flags, a generated folder goes before a modulation of the same name.
+    is_folder = (Path(design.source) / "manifest.json").exists()
+    if is_folder and not (netlist or formal or port or (design.flags and design.is_name)):
         from ..sim import verify
 
         if design.flags:

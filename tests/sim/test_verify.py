@@ -166,6 +166,17 @@ def test_a_bad_manifest_is_refused(cli, folder, change, words):
     cli("verify", folder).assert_refused(words)
 
 
+@pytest.mark.icarus
+def test_a_folder_named_like_a_modulation(cli, folder, monkeypatch):
+    monkeypatch.chdir(folder.parent)
+    edit(folder.rename("qam4") / "core.v", "endmodule", "")
+    assert cli("verify", "qam4", *QUICK).status == 1
+    assert cli("verify", "qam4", "--no-priors", *QUICK).status == 0
+    assert cli("generate", "qam4", "-o", "a", "--json").json["modes"] == ["qam4"]
+    assert cli("generate", "./qam4", "-o", "b", "--json").json["modes"] == ["dsm2"]
+    cli("verify", ".").assert_refused("holds no design.toml")
+
+
 def test_bad_arguments(cli, folder):
     cli("verify", "dsm2", "--simulator", "questa").assert_refused("unknown simulator")
     cli("verify", "dsm2", "--beats", 0).assert_refused("beats must be")
