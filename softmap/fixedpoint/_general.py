@@ -62,7 +62,8 @@ def metrics(cells: Cells, component: Component, beat: Beat) -> list[Value]:
     # Where the points share few constants, the factors pass from one group of labels to the next.
     # Sent to all points at once, they take more long wires than an FPGA has.
     is_irregular = len(np.unique(abs(coordinates))) > max(_MOST_BROADCAST, len(points))
-    factors, lanes = [*scaled, beat.inv_n0.value], {}
+    factors = [*scaled, beat.inv_n0.value]
+    lanes: dict[int, tuple[list[Value], list[Value]]] = {}
     for point in dict.fromkeys(component.point_of_label.tolist()):
         if is_irregular and cells.design.fold == 1 and len(lanes) % _GROUP == 0:
             factors = [factor.relay() for factor in factors]
