@@ -50,9 +50,7 @@ def command(
 ) -> None:
     """Error rates of a coded link with iterative detection."""
     from ..analysis import error_rates
-    from ..analysis._plotting import check_plot_path
 
-    check_plot_path(plot)
     snr_db, ebn0_db = shared.decibels("--snr", snr), shared.decibels("--ebn0", ebn0)
     # Fixed noise without an SNR of its own follows each point.
     rebuild = design_snr is None and Path(arguments.source).suffix.lower() != ".toml"

@@ -42,9 +42,7 @@ def command(
 ) -> None:
     """Error rates with clipped peaks, with and without compensation at the receiver."""
     from ..analysis import clipping_rates
-    from ..analysis._plotting import check_plot_path
 
-    check_plot_path(plot)
     result = clipping_rates(
         arguments.load(snr_db=design_snr),
         snr_db=shared.decibels("--snr", snr),

@@ -34,9 +34,7 @@ def command(
 ) -> None:
     """Error rates of iterative equalisation with an energy spreading transform."""
     from ..analysis import est_rates
-    from ..analysis._plotting import check_plot_path
 
-    check_plot_path(plot)
     result = est_rates(
         arguments.load(snr_db=design_snr),
         snr_db=shared.decibels("--snr", snr) or [],

@@ -53,9 +53,7 @@ def command(
 ) -> None:
     """EXIT curves, and their loss against float APP in dB."""
     from ..analysis import exit_chart
-    from ..analysis._plotting import check_plot_path
 
-    check_plot_path(plot)
     design = arguments.load()
     items = [item.strip() for text in compare or [] for item in text.split(",")]
     curves = [(design, engine), *(_compared(item, design, engine) for item in items)]

@@ -47,10 +47,8 @@ def command(
 ) -> None:
     """Error rates of the base and the enhancement layer of a hierarchical constellation."""
     from ..analysis import hierarchical_rates
-    from ..analysis._plotting import check_plot_path
     from ..files._constellations import load_modulation
 
-    check_plot_path(plot)
     result = hierarchical_rates(
         arguments.load(snr_db=design_snr),
         snr_db=shared.decibels("--snr", snr) or [],

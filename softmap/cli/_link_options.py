@@ -11,6 +11,14 @@ from .._errors import SoftmapError
 CODE_HELP = "none, rep<K>, conv:5,7, rsc:23,33, ircc, ircc:<weights>, ldpc... or an .alist file."
 _MOST_VALUES = 1000
 
+
+def _checked_plot(path: Path | None) -> Path | None:
+    from ..analysis._plotting import check_plot_path
+
+    check_plot_path(path)
+    return path
+
+
 Engine = Annotated[str, typer.Option(help="float, fixed (the integer model), rtl or board.")]
 Port = Annotated[str | None, typer.Option(help="Serial port of the board engine.")]
 Channel = Annotated[str, typer.Option(help="awgn or rayleigh.")]
@@ -20,7 +28,10 @@ Iterations = Annotated[int, typer.Option(help="Most iterations of detector and d
 TargetBer = Annotated[float, typer.Option(help="The BER that marks the cliff or threshold.")]
 Points = Annotated[int, typer.Option(help="Values of I_A from 0 to 1.")]
 Symbols = Annotated[int, typer.Option(help="Symbols for each value of I_A.")]
-Plot = Annotated[Path | None, typer.Option("--plot", "-o", help="Write a .png, .svg or .pdf plot.")]
+Plot = Annotated[
+    Path | None,
+    typer.Option("--plot", "-o", callback=_checked_plot, help="Write a .png, .svg or .pdf plot."),
+]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
 ]
