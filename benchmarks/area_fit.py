@@ -12,9 +12,9 @@ import numpy as np
 from scipy.optimize import nnls
 
 from softmap import Design
-from softmap._storage import write_file
 from softmap.boards import synthesise
-from softmap.hdl._area import COSTS, estimate_area, features
+from softmap.hdl.area import COSTS, estimate_area, features
+from softmap.support.storage import write_file
 
 COARSE = {"y_bits": 6, "llr_bits": 6, "llr_frac": 2}
 FINE = {"y_bits": 10, "llr_bits": 9, "llr_frac": 5}

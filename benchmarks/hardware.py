@@ -17,10 +17,10 @@ from typing import Any
 import numpy as np
 
 from softmap import Design, Modulation, modulation
-from softmap._storage import write_file
 from softmap.boards import synthesise
-from softmap.golden._threads import thread_count
-from softmap.hdl._core import latency
+from softmap.hdl.core import latency
+from softmap.support.storage import write_file
+from softmap.support.threads import thread_count
 
 SEEDS = (1, 2, 3)
 

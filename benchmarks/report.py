@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from softmap._storage import write_file
+from softmap.support.storage import write_file
 
 PAGE = """\
 # Performance

@@ -24,10 +24,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 import softmap
-from softmap._storage import write_file
-from softmap.golden._channel import awgn, noise_power
-from softmap.golden._information import gaussian_priors
-from softmap.golden._threads import thread_count
+from softmap.golden.channels import awgn, noise_power
+from softmap.golden.information import gaussian_priors
+from softmap.support.storage import write_file
+from softmap.support.threads import thread_count
 
 SYMBOLS = 1_000_000
 # A child's peak memory starts at its parent's, so a small process stands between them.

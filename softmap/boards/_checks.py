@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from ..design import Design
-from ..fixedpoint._model import IntegerModel
-from ..sim._regression import (
+from softmap.design import Design
+from softmap.fixedpoint.model import IntegerModel
+from softmap.sim.regression import (
     Verdict,
     check_arguments,
     field_list,
     regression_codes,
     run_regression,
 )
-from ._host import Board
+
 from ._netlist import netlist_sources
+from .host import Board
 
 
 def verify_netlist(

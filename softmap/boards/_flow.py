@@ -13,12 +13,13 @@ from typing import Any
 from amaranth.build import ResourceError
 from amaranth.hdl import UnusedElaboratable
 
-from .._errors import SoftmapError
-from .._progress import progress
-from .._storage import cached_folder, digest, write_files
-from .._toolchain import run_tool, tool_versions
-from ..design import Design
-from ..hdl._verilog import verilog
+from softmap.design import Design
+from softmap.hdl.verilog import verilog
+from softmap.support.errors import SoftmapError
+from softmap.support.progress import progress
+from softmap.support.storage import cached_folder, digest, write_files
+from softmap.support.toolchain import run_tool, tool_versions
+
 from ._catalogue import BoardInfo, new_platform
 from ._families import FAMILIES, GOWIN_LUTS
 from ._reports import COUNT_CELLS, Report, run_nextpnr

@@ -6,10 +6,11 @@ from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import crc, wiring
 from amaranth.lib.wiring import In, Out
 
-from ..design import Design
-from ..fixedpoint import IntegerModel
+from softmap.design import Design
+from softmap.fixedpoint import IntegerModel
+
 from . import _protocol as protocol
-from ._runner import Runner
+from ._player import Runner
 from ._uart import Receiver, Transmitter
 
 PINS = wiring.Signature(

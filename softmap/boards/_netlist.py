@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from ..design import Design
-from ..hdl._verilog import verilog
-from ._synthesis import netlist_folder
+from softmap.design import Design
+from softmap.hdl.verilog import verilog
+
+from .synthesis import netlist_folder
 
 # Without this, Yosys's cell models use default port values, which Verilog-2005 lacks.
 DEFINES = ("NO_ICE40_DEFAULT_ASSIGNMENTS",)

@@ -13,7 +13,7 @@ only for the header, whatever the design. A damaged request gets a reply with no
 import binascii
 from dataclasses import dataclass
 
-from .._storage import digest
+from softmap.support.storage import digest
 
 FLAG, ESCAPE, TWIST = 0x7E, 0x7D, 0x20
 _CRC_START = 0xFFFF

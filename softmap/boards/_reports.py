@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._toolchain import ToolError, run_tool
+from softmap.support.toolchain import ToolError, run_tool
 
 COUNT_CELLS = "tee -q -o cells.json stat -json"  # the Yosys command that `count_cells` needs
 LOG = "nextpnr.log"

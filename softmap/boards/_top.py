@@ -8,8 +8,9 @@ from amaranth import Elaboratable, Module, Value
 from amaranth.build import Attrs, Pins, Resource, Subsignal
 from amaranth.lib import io
 
-from .._errors import SoftmapError
-from ..design import Design
+from softmap.design import Design
+from softmap.support.errors import SoftmapError
+
 from ._harness import PINS, Harness
 from ._protocol import BAUD_RATES
 from ._uart import MIN_DIVISOR

@@ -5,8 +5,8 @@ import sys
 
 import typer
 
-from .. import _progress
-from .._errors import SoftmapError
+from softmap.support import progress
+from softmap.support.errors import SoftmapError
 
 __all__ = ["main"]
 
@@ -77,5 +77,5 @@ def _run(arguments: list[str]) -> int:
 
 def main() -> None:
     """Entry point. Exit status: 0 done, 1 a check failed, 2 bad input."""
-    _progress.enable()
+    progress.enable()
     sys.exit(_run(sys.argv[1:]))

@@ -9,7 +9,7 @@ from . import _link_options as shared
 from ._options import DesignArguments, Json, Mode, Seed, design_command, print_json
 
 if TYPE_CHECKING:
-    from ..analysis._ber import ErrorRates
+    from softmap.analysis.ber.coded import ErrorRates
 
 
 @design_command(without=("snr_db", "block"))
@@ -49,7 +49,7 @@ def command(
     json: Json = False,
 ) -> None:
     """Error rates of a coded link with iterative detection."""
-    from ..analysis import error_rates
+    from softmap.analysis import error_rates
 
     snr_db, ebn0_db = shared.decibels("--snr", snr), shared.decibels("--ebn0", ebn0)
     # Fixed noise without an SNR of its own follows each point.

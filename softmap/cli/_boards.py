@@ -7,7 +7,7 @@ from ._options import Json, print_json
 
 def command(json: Json = False) -> None:
     """List the boards that `build` knows by name."""
-    from ..boards import list_boards
+    from softmap.boards import list_boards
 
     boards = list_boards()
     if json:

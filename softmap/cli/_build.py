@@ -11,7 +11,7 @@ from ._options import DesignArguments, Json, design_command, print_json
 from ._synth import Native, PlacerSeed
 
 if TYPE_CHECKING:
-    from ..boards._build import Build
+    from softmap.boards.bitstream import Build
 
 
 @design_command()
@@ -36,8 +36,8 @@ def command(
     json: Json = False,
 ) -> None:
     """Build a bitstream with a self-test and a serial link; without --fold, fold until it fits."""
-    from ..boards import build
-    from ..boards._fitting import SETTINGS
+    from softmap.boards import build
+    from softmap.boards.sizing import SETTINGS
 
     result = build(
         arguments.load(),

@@ -41,7 +41,7 @@ def command(
     json: Json = False,
 ) -> None:
     """Error rates with clipped peaks, with and without compensation at the receiver."""
-    from ..analysis import clipping_rates
+    from softmap.analysis import clipping_rates
 
     result = clipping_rates(
         arguments.load(snr_db=design_snr),

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .._errors import SoftmapError
+from softmap.support.errors import SoftmapError
+
 from ._options import DesignArguments, Json, design_command, print_json
 
 _SHARES = {
@@ -63,7 +64,7 @@ def command(
     json: Json = False,
 ) -> None:
     """Turn a file of samples into LLRs."""
-    from .._demap_file import demap_file
+    from softmap.demapping.file_to_file import demap_file
 
     snr_db = None if snr is None else _number("--snr", snr)
     report = demap_file(

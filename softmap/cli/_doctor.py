@@ -11,8 +11,8 @@ def command(json: Json = False) -> None:
 
     from serial.tools.list_ports import comports
 
-    from .._storage import cache_root
-    from ..boards._doctor import find_tools
+    from softmap.boards.doctor import find_tools
+    from softmap.support.storage import cache_root
 
     tools = find_tools()
     facts = {

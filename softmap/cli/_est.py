@@ -33,7 +33,7 @@ def command(
     json: Json = False,
 ) -> None:
     """Error rates of iterative equalisation with an energy spreading transform."""
-    from ..analysis import est_rates
+    from softmap.analysis import est_rates
 
     result = est_rates(
         arguments.load(snr_db=design_snr),

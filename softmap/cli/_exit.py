@@ -9,8 +9,8 @@ from . import _link_options as shared
 from ._options import DesignArguments, Json, Mode, Seed, design_command, print_json
 
 if TYPE_CHECKING:
-    from ..analysis._exit import ExitChart
-    from ..design import Design
+    from softmap.analysis.exit.chart import ExitChart
+    from softmap.design import Design
 
 _COMPARE_HELP = "More curves: detectors, engines, DETECTOR:ENGINE or design files, with commas."
 
@@ -52,7 +52,7 @@ def command(
     json: Json = False,
 ) -> None:
     """EXIT curves, and their loss against float APP in dB."""
-    from ..analysis import exit_chart
+    from softmap.analysis import exit_chart
 
     design = arguments.load()
     items = [item.strip() for text in compare or [] for item in text.split(",")]
@@ -88,7 +88,7 @@ def command(
 
 def _compared(item: str, design: "Design", engine: str) -> tuple["Design", str]:
     """An item of --compare; what it leaves open is as in the first curve."""
-    from .._demapper import ENGINES
+    from softmap.demapping.demapper import ENGINES
 
     rest, _, last = item.rpartition(":")
     if last in ENGINES:

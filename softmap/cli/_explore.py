@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._errors import SoftmapError
+from softmap.support.errors import SoftmapError
+
 from . import _link_options as shared
 from ._options import DesignArguments, Json, Mode, Seed, design_command, print_json
 
 if TYPE_CHECKING:
-    from ..analysis._explore import Exploration
+    from softmap.analysis.exploration.explore import Exploration
 
 _VARY_HELP = "Bound a setting: y-bits=5:8, detector=app,pl. A design flag such as --y-bits pins it."
 _SHOWN = 12  # rows of the front
@@ -45,8 +46,8 @@ def command(
     json: Json = False,
 ) -> None:
     """Find the smallest core that loses at most --max-loss dB."""
-    from ..analysis import explore
-    from ..analysis._space import Choice
+    from softmap.analysis import explore
+    from softmap.analysis.exploration.space import Choice
 
     design = arguments.load()
     bounds = {name: value for name, value in arguments.flags.items() if name in Choice._fields}

@@ -15,8 +15,8 @@ def command(
     as_json: Json = False,
 ) -> None:
     """Write Verilog, tables, test vectors, a manifest and a datasheet."""
-    from .._progress import progress
-    from ..hdl import generate
+    from softmap.hdl import generate
+    from softmap.support.progress import progress
 
     loaded = design.load()
     with progress(f"Generating {loaded.name}"):

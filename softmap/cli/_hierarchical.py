@@ -46,8 +46,8 @@ def command(
     json: Json = False,
 ) -> None:
     """Error rates of the base and the enhancement layer of a hierarchical constellation."""
-    from ..analysis import hierarchical_rates
-    from ..files._constellations import load_modulation
+    from softmap.analysis import hierarchical_rates
+    from softmap.files.constellations import load_modulation
 
     result = hierarchical_rates(
         arguments.load(snr_db=design_snr),

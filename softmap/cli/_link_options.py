@@ -6,14 +6,14 @@ from typing import Annotated
 
 import typer
 
-from .._errors import SoftmapError
+from softmap.support.errors import SoftmapError
 
 CODE_HELP = "none, rep<K>, conv:5,7, rsc:23,33, ircc, ircc:<weights>, ldpc... or an .alist file."
 _MOST_VALUES = 1000
 
 
 def _checked_plot(path: Path | None) -> Path | None:
-    from ..analysis._plotting import check_plot_path
+    from softmap.support.plotting import check_plot_path
 
     check_plot_path(path)
     return path

@@ -6,7 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .._errors import SoftmapError
+from softmap.support.errors import SoftmapError
+
 from ._options import Json, print_json
 
 _Bound = Annotated[
@@ -47,9 +48,9 @@ def command(
 
     Steps and bounds take one number, or one a layer with commas between.
     """
-    from ..analysis import optimize
-    from ..analysis._plotting import check_plot_path
-    from ..files._constellations import load_modulation, write_constellation
+    from softmap.analysis import optimize
+    from softmap.files.constellations import load_modulation, write_constellation
+    from softmap.support.plotting import check_plot_path
 
     check_plot_path(plot)
     if output and output.suffix.lower() not in (".csv", ".mod", ".npy"):

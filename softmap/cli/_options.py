@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .._errors import SoftmapError
+from softmap.support.errors import SoftmapError
 
 if TYPE_CHECKING:
-    from ..design import Design
+    from softmap.design import Design
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON object.")]
 Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
@@ -61,7 +61,7 @@ class DesignArguments:
     @property
     def is_name(self) -> bool:
         """Whether DESIGN names a modulation, even though a folder may be called the same."""
-        from ..golden._presets import SETS, preset
+        from softmap.golden.modulations.presets import SETS, preset
 
         try:
             return all(part.lower() in SETS or preset(part) for part in self.source.split("+"))
@@ -70,7 +70,7 @@ class DesignArguments:
 
     def load(self, **settings: Any) -> "Design":
         """The design, with the flags and then those `settings` that are not None applied."""
-        from ..design import Design
+        from softmap.design import Design
 
         changes = self.flags | {k: v for k, v in settings.items() if v is not None}
         if Path(self.source).suffix.lower() == ".toml":

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .._errors import SoftmapError
+from softmap.support.errors import SoftmapError
+
 from . import _link_options as shared
 from ._options import Json, Seed, print_json
 
 if TYPE_CHECKING:
-    from ..analysis._papers._reproduce import Reproduction
+    from softmap.analysis.papers.reproduce import Reproduction
 
 
 def command(
@@ -34,7 +35,7 @@ def command(
     json: Json = False,
 ) -> None:
     """The papers' results beside ours. Exits with 1 if a claim is missed."""
-    from ..analysis._papers._reproduce import PAPERS, reproduce
+    from softmap.analysis.papers.reproduce import PAPERS, reproduce
 
     if output and output.exists() and not output.is_dir():
         raise SoftmapError(f"cannot write into {output}: it is not a folder")
@@ -51,7 +52,7 @@ def command(
 
 
 def _print_claims(result: "Reproduction") -> None:
-    from ..analysis._papers._claims import shown
+    from softmap.analysis.papers.claims import shown
 
     for paper, (rows, notes) in result._sections().items():
         print(f"== {paper}", *_aligned(rows), *notes, "", sep="\n")

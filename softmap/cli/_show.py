@@ -9,7 +9,7 @@ import typer
 from ._options import DesignArguments, Json, Mode, design_command, print_json
 
 if TYPE_CHECKING:
-    from ..design import Design
+    from softmap.design import Design
 
 _MAX_ROWS, _MAX_LABELS = 64, 3
 
@@ -29,8 +29,8 @@ def command(
     json: Json = False,
 ) -> None:
     """Points, labels, figures of merit and number formats."""
-    from .._describe import describe
-    from ..files import write_constellation
+    from softmap.demapping.description import describe
+    from softmap.files import write_constellation
 
     design = arguments.load()
     facts = describe(design, mode=mode, plot=plot)
@@ -81,7 +81,7 @@ def _print_points(facts: dict[str, Any]) -> None:
 
 
 def _print_formats(design: "Design") -> None:
-    from ..fixedpoint._ports import input_layout, output_layout
+    from softmap.fixedpoint.ports import input_layout, output_layout
 
     what = design.block
     if design.block == "demapper":

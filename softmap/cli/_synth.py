@@ -24,7 +24,7 @@ def command(
     json: Json = False,
 ) -> None:
     """Report the area and the routed clock of the core alone."""
-    from ..boards import synthesise
+    from softmap.boards import synthesise
 
     design = arguments.load()
     result = synthesise(design, target=target, seed=seed, route=route, native=native)
@@ -42,7 +42,7 @@ def command(
             print(f"  clock  {result.fmax_mhz:.1f} MHz, for {rate:.1f} million symbols a second")
         print(f"  logs   {result.folder}")
     if result.shortage and route:
-        from ..boards._fitting import advice
+        from softmap.boards.sizing import advice
 
         print(
             f"The core does not fit the {result.device}, so it has no clock figure: "

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .._errors import SoftmapError
+from softmap.support.errors import SoftmapError
+
 from ._options import print_json
 
 if TYPE_CHECKING:
-    from ..analysis._systems import SystemRates
+    from softmap.analysis.ber.systems import SystemRates
 
 SNR_HELP = "Es/N0 in dB: 9,9.5 or 8:12:0.5."
 

@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .._errors import SoftmapError
+from softmap.support.errors import SoftmapError
+
 from ._options import DesignArguments, Json, Seed, design_command, print_json
 
 if TYPE_CHECKING:
-    from ..sim._regression import Verdict
+    from softmap.sim.regression import Verdict
 
 
 @design_command()
@@ -32,7 +33,7 @@ def command(
     # Without flags, a generated folder goes before a modulation of the same name.
     is_folder = (Path(design.source) / "manifest.json").exists()
     if is_folder and not (netlist or formal or port or (design.flags and design.is_name)):
-        from ..sim import verify
+        from softmap.sim import verify
 
         if design.flags:
             raise SoftmapError("a generated folder is checked as it is; leave out the design flags")
@@ -60,7 +61,7 @@ def _check(
     formal: bool,
     port: str | None,
 ) -> "Verdict":
-    from .. import boards, sim
+    from softmap import boards, sim
 
     design = arguments.load()
     if formal:

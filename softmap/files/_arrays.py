@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import SoftmapError
-from ._text import file_size, read_text
+from softmap.support.errors import SoftmapError
+
+from .text import file_size, read_text
 
 _NPY_START = b"\x93NUMPY"
 

@@ -15,12 +15,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._errors import SoftmapError, unknown
-from .._progress import progress
+from softmap.support.errors import SoftmapError, unknown
+from softmap.support.progress import progress
+
 from ._arrays import Array, in_memory, npy_header, open_npy, open_raw, open_sigmf, refusing
-from ._cells import column_name
-from ._tables import TextTable
-from ._text import MAX_TABLE_BYTES, file_size
+from ._spelling import column_name
+from ._text_tables import TextTable
+from .text import MAX_TABLE_BYTES, file_size
 
 MAX_LOADED = 1 << 25  # numbers in a variable of a .mat or .npz file, which is loaded whole
 _LONG_TEXT = 16 << 20  # bytes that take long enough to parse to show progress

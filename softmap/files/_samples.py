@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from .._errors import SoftmapError
+from softmap.support.errors import SoftmapError
+
 from ._arrays import Array, whole_samples
 from ._containers import AXIS_NAMES, PRIOR_COLUMN, SAMPLE_NAMES, Container
-from ._text import file_size
+from .text import file_size
 
 
 def samples_in(file: Container, *, is_complex: bool, columns: Sequence[str] = ()) -> Array:

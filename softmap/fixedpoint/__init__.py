@@ -1,11 +1,5 @@
 """Number formats, tables and bit-exact integer models."""
 
-from typing import TYPE_CHECKING
+import lazy_loader as _lazy
 
-from .._lazy import exports as _exports
-
-if TYPE_CHECKING:
-    from ._model import IntegerModel
-
-__all__ = ["IntegerModel"]
-__getattr__ = _exports(__name__, {"IntegerModel": "._model"})
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

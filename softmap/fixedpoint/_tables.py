@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..golden._detect import detect
-from ..golden._modulation import Modulation
-from ._formats import round_half_away
-from ._graph import Table
+from softmap.golden.detect import detect
+from softmap.golden.modulations.modulation import Modulation
+
+from .formats import round_half_away
+from .graph.values import Table
 
 
 def rounded_table(name: str, values: ArrayLike, *, frac: int, first: int, meaning: str) -> Table:

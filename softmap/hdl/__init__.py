@@ -1,15 +1,5 @@
 """Amaranth components, and their export as Verilog."""
 
-from typing import TYPE_CHECKING
+import lazy_loader as _lazy
 
-from .._lazy import exports as _exports
-
-if TYPE_CHECKING:
-    from ._area import estimate_area
-    from ._core import Core
-    from ._export import generate
-
-__all__ = ["Core", "estimate_area", "generate"]
-__getattr__ = _exports(
-    __name__, {"Core": "._core", "estimate_area": "._area", "generate": "._export"}
-)
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

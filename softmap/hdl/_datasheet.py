@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..design import Design
-from ..fixedpoint._model import IntegerModel
-from ..golden._detect import detect
-from ._area import estimate_area
-from ._core import latency
+from softmap.design import Design
+from softmap.fixedpoint.model import IntegerModel
+from softmap.golden.detect import detect
+
 from ._header import conventions, field_rows, summary
+from .area import estimate_area
+from .core import latency
 
 _STYLE = """
 body { font: 13px/1.35 sans-serif; max-width: 760px; margin: 1.5em auto; color: #222 }

@@ -3,9 +3,9 @@
 import re
 import textwrap
 
-from ..design import Design
-from ..fixedpoint._datapath import datapath
-from ..fixedpoint._formats import Field
+from softmap.design import Design
+from softmap.fixedpoint.datapaths.assembly import datapath
+from softmap.fixedpoint.formats import Field
 
 
 def summary(design: Design) -> str:
@@ -19,7 +19,7 @@ def summary(design: Design) -> str:
 
 
 def conventions(design: Design) -> list[str]:
-    from ._core import latency
+    from .core import latency
 
     rate = "clock" if design.fold == 1 else f"{design.fold} clocks"
     lines = [

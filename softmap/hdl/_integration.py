@@ -1,7 +1,8 @@
 """Files that bring a core into other flows."""
 
-from ..design import Design
-from ._core import ports
+from softmap.design import Design
+
+from .core import ports
 
 
 def instantiation(design: Design) -> str:

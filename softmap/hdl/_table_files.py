@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from ..fixedpoint._graph import Table, width_of
+from softmap.fixedpoint.graph.values import Table, width_of
+
 from ._header import comment_text
 
 

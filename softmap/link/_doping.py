@@ -8,8 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._bcjr import Trellis
-from ._code import Bits, Llrs
+from .codes.bcjr import Trellis
+from .codes.code import Bits, Llrs
 
 _ACCUMULATOR = Trellis(0b11, (0b11, 0b01))  # the bit itself, and the running sum
 

@@ -1,12 +1,5 @@
 """The regression, simulator set-up and formal checks."""
 
-from typing import TYPE_CHECKING
+import lazy_loader as _lazy
 
-from .._lazy import exports as _exports
-
-if TYPE_CHECKING:
-    from ._formal import prove
-    from ._verify import verify
-
-__all__ = ["prove", "verify"]
-__getattr__ = _exports(__name__, {"prove": "._formal", "verify": "._verify"})
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

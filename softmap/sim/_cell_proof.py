@@ -13,13 +13,14 @@ from amaranth.hdl import Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from ..design import Design
-from ..fixedpoint import _arithmetic, _dsm
-from ..fixedpoint._cells import Cells
-from ..fixedpoint._datapath import datapath
-from ..fixedpoint._graph import Graph, Value, needed_for
-from ..hdl._operators import operate, shape_of
-from ..hdl._verilog import convert
+from softmap.design import Design
+from softmap.fixedpoint.datapaths import dsm
+from softmap.fixedpoint.datapaths.assembly import datapath
+from softmap.fixedpoint.datapaths.cells import Cells
+from softmap.fixedpoint.graph import arithmetic
+from softmap.fixedpoint.graph.values import Graph, Value, needed_for
+from softmap.hdl.operators import operate, shape_of
+from softmap.hdl.verilog import convert
 
 _MAX_TABLE = 1024  # larger tables are memories, which the regression covers
 
@@ -173,7 +174,7 @@ def _composites(design: Design) -> Iterator[Cell]:
         )
         return f"({' + '.join(drops)})"
 
-    yield Cell((a, b), _arithmetic.maximum(a, b), "r == (a0 > a1 ? a0 : a1)")
+    yield Cell((a, b), arithmetic.maximum(a, b), "r == (a0 > a1 ? a0 : a1)")
     if design.metric_frac <= math.log2(_MAX_TABLE) - 4:
         larger = "(a0 > a1 ? a0 : a1)"
         yield Cell((a, b), cells.max_star(a, b), f"r == {larger} + {correction('(a0 - a1)')}")
@@ -181,8 +182,8 @@ def _composites(design: Design) -> Iterator[Cell]:
         lower, upper = (
             f"((a{k} > a2 ? a{k} - a2 : 0) + {correction(f'(a{k} - a2)')})" for k in (0, 1)
         )
-        result = _dsm.soft_clamp(c, _dsm.distance(cells, a, c), _dsm.distance(cells, b, c))
+        result = dsm.soft_clamp(c, dsm.distance(cells, a, c), dsm.distance(cells, b, c))
         yield Cell((a, b, c), result, f"r == a1 + {lower} - {upper}", "a0 <= a1")
     # A solver cannot compare wide multipliers; they are built alike at every width.
     x, y = graph.node("input", (), 3, -16, 15), graph.node("input", (), 4, 0, 63)
-    yield Cell((x, y), _arithmetic.multiply(x, y), "r == a0 * a1")
+    yield Cell((x, y), arithmetic.multiply(x, y), "r == a0 * a1")

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from .._errors import SoftmapError
-from .._progress import progress
+from softmap.support.errors import SoftmapError
+from softmap.support.progress import progress
+
 from ._script import OUTCOME, PROGRESS, SCRIPT, Failure, Outcome, Script, read_outcome, write
-from ._simulators import Simulator, compile_model
+from .simulators import Simulator, compile_model
 
 LOG = "simulation.log"
 _PATIENCE_S = 300  # without a clock's progress: a loop of zero delay, in an edited core

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..fixedpoint._graph import Value
-from ..fixedpoint._model import IntegerModel
+from softmap.fixedpoint.graph.values import Value
+from softmap.fixedpoint.model import IntegerModel
 
 _CELLS_A_PIECE = 1 << 22  # traced values times beats, to bound memory
 

@@ -6,13 +6,14 @@ import subprocess
 import sysconfig
 from pathlib import Path
 
-from .._errors import SoftmapError, install_hint
-from .._progress import progress
-from .._storage import cached_folder, digest
-from ..design import Design
-from ..hdl._core import stream_kind
-from ..hdl._plan import plan
-from ._regression import Verdict
+from softmap.design import Design
+from softmap.hdl.core import stream_kind
+from softmap.hdl.plan import plan
+from softmap.support.errors import SoftmapError, install_hint
+from softmap.support.progress import progress
+from softmap.support.storage import cached_folder, digest
+
+from .regression import Verdict
 
 _INDUCTION_STEPS = 2
 
@@ -43,7 +44,7 @@ def prove(design: Design) -> Verdict:
 
 def solve(files: dict[str, str]) -> tuple[bool, Path | None]:
     """Whether the assertions of module `top` always hold; if not, a waveform that breaks one."""
-    from .._toolchain import find_tool, tool_versions
+    from softmap.support.toolchain import find_tool, tool_versions
 
     is_sequential = "top.il" in files
     readers = {".il": "read_rtlil", ".v": "read_verilog", ".sv": "read_verilog -sv -formal"}

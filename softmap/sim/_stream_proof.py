@@ -9,10 +9,10 @@ from typing import Any
 from amaranth.back import rtlil
 from amaranth.hdl import Assert, Cat, Elaboratable, Module, Mux, Signal
 
-from ..fixedpoint._graph import Graph
-from ..hdl._pipeline import Pipeline
-from ..hdl._schedule import Schedule
-from ..hdl._stream import Stream, fifo_depth
+from softmap.fixedpoint.graph.values import Graph
+from softmap.hdl.pipeline import Pipeline
+from softmap.hdl.schedule import Schedule
+from softmap.hdl.stream import Stream, fifo_depth
 
 
 def stream_problem(kind: type[Stream], width: int, latency: int, fold: int) -> str:

@@ -4,8 +4,8 @@ from scipy.special import erfc, erfcinv
 
 from softmap import Design, SoftmapError
 from softmap.analysis import error_rates
-from softmap.analysis._cliff import sweep_cliff
-from softmap.analysis._intervals import binomial_interval, error_interval
+from softmap.analysis.ber._cliff import sweep_cliff
+from softmap.analysis.runner.intervals import binomial_interval, error_interval
 
 
 @pytest.fixture(autouse=True)

@@ -4,9 +4,9 @@ from scipy.special import erfcinv
 
 from softmap import Demapper, Design, SoftmapError
 from softmap.analysis import exit_chart
-from softmap.analysis._feedback import Feedback, magnitude_levels
-from softmap.golden._channel import awgn
-from softmap.golden._information import gaussian_priors, j_function, j_inverse, llr_information
+from softmap.analysis.exit._feedback import Feedback, magnitude_levels
+from softmap.golden.channels import awgn
+from softmap.golden.information import gaussian_priors, j_function, j_inverse, llr_information
 
 QUICK = {"points": 11, "symbols": 20_000}
 

@@ -7,12 +7,13 @@ from html.parser import HTMLParser
 import pytest
 
 from softmap import Design, Modulation
-from softmap.analysis import _explore, exit_chart, explore
-from softmap.analysis._exit import Judge
-from softmap.analysis._jobs import Runner
-from softmap.analysis._search import measure
-from softmap.analysis._subject import Subject
-from softmap.analysis._transfer import Trial
+from softmap.analysis import exit_chart, explore
+from softmap.analysis.exit.chart import Judge
+from softmap.analysis.exit.transfer import Trial
+from softmap.analysis.exploration import explore as _explore
+from softmap.analysis.exploration._search import measure
+from softmap.analysis.runner.jobs import Runner
+from softmap.analysis.runner.under_test import Subject
 
 QUICK = {"points": 5, "symbols": 2000}
 PINNED = {"detector": "app", "metric_bits": 32, "prior_bits": 6, "prior_frac": 2, "llr_frac": 3}

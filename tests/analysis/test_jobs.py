@@ -11,7 +11,7 @@ import pytest
 
 from softmap import Design, SoftmapError
 from softmap.analysis import error_rates, exit_chart
-from softmap.analysis._jobs import Job, Runner, stop_if_cancelled
+from softmap.analysis.runner.jobs import Job, Runner, stop_if_cancelled
 
 
 @pytest.fixture(autouse=True)

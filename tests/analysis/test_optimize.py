@@ -5,7 +5,7 @@ from scipy.stats import norm
 import softmap
 from softmap import SoftmapError
 from softmap.analysis import layer_figures, optimize
-from softmap.analysis._optimize_layers import hard_errors
+from softmap.analysis.optimization.layers import hard_errors
 
 RAY = softmap.modulation("qam16-ray")
 

@@ -4,10 +4,10 @@ import math
 import pytest
 
 from softmap.analysis import reproduce
-from softmap.analysis._papers import _hierarchical, _pl_detection, _psm
-from softmap.analysis._papers._claims import Findings
-from softmap.analysis._papers._study import Study, followed, reaches
-from softmap.analysis._systems import SystemCurve, SystemPoint
+from softmap.analysis.ber.systems import SystemCurve, SystemPoint
+from softmap.analysis.papers import _hierarchical, _pl_detection, _psm
+from softmap.analysis.papers._study import Study, followed, reaches
+from softmap.analysis.papers.claims import Findings
 
 QUICK = Study(full=False, seed=0, scheduler=None, fresh=False)
 KNOWN_MISSES = ("printed step sizes", "PSK in fading")

@@ -8,9 +8,9 @@ from scipy.stats import norm
 import softmap
 from softmap import Design
 from softmap.analysis import clipping_rates, est_rates, hierarchical_rates
-from softmap.analysis._jobs import Runner
-from softmap.analysis._systems import Effort, SystemCurve, SystemPoint
-from softmap.analysis._systems_est import BOUND, _Channel, matched_filter_bound
+from softmap.analysis.ber.est import BOUND, _Channel, matched_filter_bound
+from softmap.analysis.ber.systems import Effort, SystemCurve, SystemPoint
+from softmap.analysis.runner.jobs import Runner
 
 
 @pytest.fixture(autouse=True)

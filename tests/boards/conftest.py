@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from softmap import _toolchain
 from softmap.boards import build
+from softmap.support import toolchain
 
 HERE = Path(__file__).parent
 BENCH_PORTS = (
@@ -83,8 +83,8 @@ def simulate(tmp_path, monkeypatch):
     if not shutil.which("iverilog") or not hasattr(os, "openpty"):
         pytest.skip("a simulated board needs Icarus Verilog and pseudo-terminals")
     # A simulator on a busy machine is far slower than a board.
-    monkeypatch.setattr("softmap.boards._host._PATIENCE", 20.0)
-    monkeypatch.setattr("softmap.boards._host._GREETING_PATIENCE", (1.0, 5.0, 20.0))
+    monkeypatch.setattr("softmap.boards.host._PATIENCE", 20.0)
+    monkeypatch.setattr("softmap.boards.host._GREETING_PATIENCE", (1.0, 5.0, 20.0))
     with ExitStack() as stack:
 
         def start(sources, top, **options):
@@ -122,5 +122,5 @@ def without_package(monkeypatch):
         return find(name)
 
     monkeypatch.setattr(metadata, "distribution", distribution)
-    _toolchain._packaged_tool.cache_clear()
+    toolchain._packaged_tool.cache_clear()
     return lambda *names: hidden.extend(names)

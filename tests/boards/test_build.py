@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 
 from softmap import Design
-from softmap._toolchain import run_tool
 from softmap.boards import build, list_boards
 from softmap.boards._catalogue import BOARDS, new_platform
 from softmap.boards._families import GOWIN_LUTS
 from softmap.boards._flow import Flow, with_dfu_suffix
-from softmap.boards._host import Board
 from softmap.boards._top import Link
+from softmap.boards.host import Board
 from softmap.fixedpoint import IntegerModel
-from softmap.fixedpoint._stimulus import stimulus
+from softmap.fixedpoint.stimulus import stimulus
+from softmap.support.toolchain import run_tool
 
 SMALL = ("dsm2", "--detector", "maxlog")
 ICEBREAKER = ("build", *SMALL, "--board", "icebreaker")

@@ -10,9 +10,9 @@ import serial
 
 from softmap import Design, SoftmapError
 from softmap.boards import _protocol as protocol
-from softmap.boards._host import Board
+from softmap.boards.host import Board
 from softmap.fixedpoint import IntegerModel
-from softmap.fixedpoint._stimulus import stimulus
+from softmap.fixedpoint.stimulus import stimulus
 
 SMALL = Design("dsm2", detector="maxlog", stage_depth=4)
 
@@ -78,7 +78,7 @@ def test_the_host_recovers_from_a_fault_at_any_byte(board_with, monkeypatch, fau
         before = getattr(simulated, counter)
         assert_matches(board, SMALL, 1)
         length = getattr(simulated, counter) - before
-        monkeypatch.setattr("softmap.boards._host._PATIENCE", 0.2)
+        monkeypatch.setattr("softmap.boards.host._PATIENCE", 0.2)
         for offset in range(length):
             at = getattr(simulated, counter) + offset
             setattr(simulated, way, lambda b, n, at=at: FAULTS[fault](b) if n == at else [b])
@@ -99,7 +99,7 @@ def test_a_cut_cable_is_reported(board_with, monkeypatch):
     simulated = board_with(SMALL)
     with Board(SMALL, simulated.port) as board:
         simulated.to_host = lambda byte, n: []
-        monkeypatch.setattr("softmap.boards._host._PATIENCE", 0.02)
+        monkeypatch.setattr("softmap.boards.host._PATIENCE", 0.02)
         with pytest.raises(SoftmapError, match="no good reply"):
             assert_matches(board, SMALL, 2)
 
@@ -225,7 +225,7 @@ def test_bad_ports_are_refused(tmp_path, monkeypatch):
         Board(SMALL, tmp_path / "file")
     assert (tmp_path / "file").read_text() == "mine"
 
-    monkeypatch.setattr("softmap.boards._host._GREETING_PATIENCE", (0.02,))
+    monkeypatch.setattr("softmap.boards.host._GREETING_PATIENCE", (0.02,))
     master, slave = os.openpty()
     try:
         with pytest.raises(SoftmapError, match="no softmap bitstream answers"):

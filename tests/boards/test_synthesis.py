@@ -2,9 +2,10 @@ import sys
 
 import pytest
 
-from softmap import Design, SoftmapError, _toolchain
+from softmap import Design, SoftmapError
 from softmap.boards import synthesise
-from softmap.boards._synthesis import synthesise_verilog
+from softmap.boards.synthesis import synthesise_verilog
+from softmap.support import toolchain
 
 # More ports than any package has pins, and a cost that can be counted by hand: 400 + 200
 # flip-flops, 200 LUTs, and one 16 by 16 multiplier.
@@ -45,7 +46,7 @@ def test_seeds_share_one_synthesis_and_a_repeat_runs_nothing(tmp_path, monkeypat
     first, second = (synthesise_verilog(WIDE, "wide", seed=seed) for seed in (1, 2))
     assert first.folder != second.folder
     assert len(list(tmp_path.rglob("yosys.log"))) == 1
-    monkeypatch.setattr(_toolchain, "_call", None)
+    monkeypatch.setattr(toolchain, "_call", None)
     assert synthesise_verilog(WIDE, "wide", seed=1) == first
 
 

@@ -6,9 +6,9 @@ import pytest
 from scipy.io import loadmat
 
 import softmap
-from softmap import _demap_file
-from softmap.golden._channel import awgn
-from softmap.golden._modulation import label_bits
+from softmap.demapping import file_to_file
+from softmap.golden.channels import awgn
+from softmap.golden.modulations.modulation import label_bits
 
 QAM16 = softmap.modulation("qam16")
 
@@ -16,8 +16,8 @@ QAM16 = softmap.modulation("qam16")
 @pytest.fixture(autouse=True)
 def in_small_blocks(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(_demap_file, "_BLOCK_LLRS", 4000)
-    monkeypatch.setattr("softmap._progress._enabled", True)
+    monkeypatch.setattr(file_to_file, "_BLOCK_LLRS", 4000)
+    monkeypatch.setattr("softmap.support.progress._enabled", True)
 
 
 @pytest.fixture

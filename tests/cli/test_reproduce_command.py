@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from softmap.analysis._papers import _est, _hierarchical
+from softmap.analysis.papers import _est, _hierarchical
 
 
 @pytest.fixture

@@ -21,7 +21,7 @@ def test_show_lists_the_points_of_a_modulation_with_too_many_labels(cli):
 
 
 def test_show_says_that_a_file_was_normalised(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr("softmap._progress._enabled", True)
+    monkeypatch.setattr("softmap.support.progress._enabled", True)
     (tmp_path / "pam.csv").write_text("y\n-3\n-1\n1\n3\n")
     result = cli("show", tmp_path / "pam.csv")
     assert "normalised from 5" in result.out and "not Gray" in result.out

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import softmap
 from softmap import Design, Modulation, SoftmapError
 from softmap.files import write_constellation
-from softmap.files._constellations import load_modes
+from softmap.files.constellations import load_modes
 
 SQUARE = np.array([1 + 1j, -1 + 1j, 1 - 1j, -1 - 1j]) / np.sqrt(2)
 

@@ -9,7 +9,7 @@ import pytest
 
 import softmap
 from softmap import Design, SoftmapError
-from softmap.files._capture import Capture
+from softmap.files.capture import Capture
 
 PIECES = [
     *(bytes([c]) for c in b"\n\r\t ,;\"'#.-+eij019[]{}=()@:\0\xff"),

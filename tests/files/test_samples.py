@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from softmap import SoftmapError
-from softmap.files import _containers, _tables
-from softmap.files._capture import Capture
-from softmap.files._cells import parse_number
+from softmap.files import _containers, _text_tables
+from softmap.files._spelling import parse_number
+from softmap.files.capture import Capture
 
 Y = np.array([0.5 + 1.25j, -1.25 - 0.75j, 2 + 0.125j])
 
@@ -88,7 +88,7 @@ def test_a_doubtful_table_is_refused_with_its_cause(tmp_path, text, cause):
 
 
 def test_lines_are_counted_across_blocks(tmp_path, monkeypatch):
-    monkeypatch.setattr(_tables, "_BLOCK_CELLS", 64)
+    monkeypatch.setattr(_text_tables, "_BLOCK_CELLS", 64)
     rows = "y\n" + "".join(f"{k}.5\n" for k in range(500))
     assert np.array_equal(samples(written(tmp_path, rows + "1j\n")), [*np.arange(500) + 0.5, 1j])
     with pytest.raises(SoftmapError, match="line 502"):

@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 from softmap import Demapper, Design, Modulation, SoftmapError
 from softmap.fixedpoint import IntegerModel
-from softmap.fixedpoint._stimulus import stimulus
-from softmap.golden._channel import awgn
-from softmap.golden._information import gaussian_priors
-from softmap.golden._modulation import label_bits
+from softmap.fixedpoint.stimulus import stimulus
+from softmap.golden.channels import awgn
+from softmap.golden.information import gaussian_priors
+from softmap.golden.modulations.modulation import label_bits
 
 
 def quantised(x, bits, frac):

@@ -7,12 +7,12 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from softmap.fixedpoint import _arithmetic as arithmetic
-from softmap.fixedpoint._formats import Field, Layout
-from softmap.fixedpoint._graph import Graph, Table
-from softmap.fixedpoint._model import _execute
-from softmap.fixedpoint._program import compile_program
 from softmap.fixedpoint._tables import correction, supporting_points
+from softmap.fixedpoint.formats import Field, Layout
+from softmap.fixedpoint.graph import arithmetic
+from softmap.fixedpoint.graph.program import compile_program
+from softmap.fixedpoint.graph.values import Graph, Table
+from softmap.fixedpoint.model import _execute
 
 
 def nearest(x):

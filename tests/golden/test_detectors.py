@@ -5,9 +5,9 @@ import pytest
 
 import softmap
 from softmap import Modulation, SoftmapError
-from softmap.golden._detect import DETECTORS, detect
-from softmap.golden._modulation import label_bits
-from softmap.golden._presets import ALIASES, FAMILIES, TABLES
+from softmap.golden.detect import DETECTORS, detect
+from softmap.golden.modulations.modulation import label_bits
+from softmap.golden.modulations.presets import ALIASES, FAMILIES, TABLES
 
 SIZES = {
     "dsm": (1, 2, 3, 8),

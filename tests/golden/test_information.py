@@ -3,9 +3,9 @@ import pytest
 from scipy.integrate import quad
 
 import softmap
-from softmap.golden._channel import awgn, noise_power, rayleigh
-from softmap.golden._estimation import Observation, estimate_scale, estimate_snr_db
-from softmap.golden._information import (
+from softmap.golden.channels import awgn, noise_power, rayleigh
+from softmap.golden.estimation import Observation, estimate_scale, estimate_snr_db
+from softmap.golden.information import (
     capacity,
     gaussian_priors,
     j_function,

@@ -5,8 +5,8 @@ import pytest
 from numba import njit
 
 from softmap import SoftmapError
-from softmap.golden._lanes import WIDTH, exp, get, log, put
-from softmap.golden._threads import in_parallel
+from softmap.golden.detectors.kernels.simd import WIDTH, exp, get, log, put
+from softmap.support.threads import in_parallel
 
 
 @njit

@@ -7,11 +7,11 @@ import pytest
 
 import softmap
 from softmap import Modulation, SoftmapError
-from softmap._describe import describe
-from softmap.golden._labellings import RING_RATIOS
-from softmap.golden._modulation import label_bits
-from softmap.golden._presets import ALIASES, FAMILIES, TABLES
-from softmap.golden._pruning import pruned, pruned_tree_size
+from softmap.demapping.description import describe
+from softmap.golden.modulations._labellings import RING_RATIOS
+from softmap.golden.modulations.modulation import label_bits
+from softmap.golden.modulations.presets import ALIASES, FAMILIES, TABLES
+from softmap.golden.modulations.pruning import pruned, pruned_tree_size
 
 RATES = [f"dvbs2-{kind}-{rate}" for kind, rates in RING_RATIOS.items() for rate in rates]
 NAMES = [f"{family}{size}" for family in FAMILIES for size in (4, 64 if "qam" in family else 8)]

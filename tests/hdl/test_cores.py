@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 from softmap import Design, Modulation
 from softmap.fixedpoint import IntegerModel
-from softmap.fixedpoint._stimulus import stimulus
+from softmap.fixedpoint.stimulus import stimulus
 from softmap.hdl import estimate_area
-from softmap.hdl._core import latency
-from softmap.hdl._plan import plan
-from softmap.sim._bulk import BulkSimulator
+from softmap.hdl.core import latency
+from softmap.hdl.plan import plan
+from softmap.sim.bulk import BulkSimulator
 
 pytestmark = pytest.mark.icarus
 IRREGULAR = Modulation.from_points(np.random.default_rng(0).normal(size=(32, 2)) @ [1, 1j])

@@ -12,8 +12,8 @@ import pytest
 from softmap import Design, Modulation
 from softmap.fixedpoint import IntegerModel
 from softmap.hdl import generate
-from softmap.hdl._verilog import verilog
-from softmap.sim._simulators import find_simulator
+from softmap.hdl.verilog import verilog
+from softmap.sim.simulators import find_simulator
 
 
 def contents(folder):

@@ -3,7 +3,7 @@ import pytest
 
 import softmap
 from softmap import SoftmapError
-from softmap.golden._modulation import label_bits
+from softmap.golden.modulations.modulation import label_bits
 from softmap.link import Clipper
 
 

@@ -3,9 +3,10 @@ import pytest
 from scipy.special import logsumexp
 
 from softmap import SoftmapError
-from softmap.golden._modulation import label_bits
-from softmap.link import _bcjr, parse_code
-from softmap.link._ircc import PAPER_WEIGHTS, RATES
+from softmap.golden.modulations.modulation import label_bits
+from softmap.link import parse_code
+from softmap.link.codes import bcjr
+from softmap.link.codes.ircc import PAPER_WEIGHTS, RATES
 
 MIXED = "ircc:0.3,0.2,0,0,0.1,0,0.1,0,0,0.2,0.1"
 
@@ -67,7 +68,7 @@ def test_ircc_has_the_papers_rates():
 
 
 def test_a_frame_longer_than_one_block_of_metrics_decodes_like_its_parts():
-    block = _bcjr._BLOCK_METRICS // 64
+    block = bcjr._BLOCK_METRICS // 64
     code = parse_code("conv:133,171", 2 * block + 500)
     llrs = np.random.default_rng(3).normal(2, 2, code.code_bits)
     whole = code.decode(llrs)[1]

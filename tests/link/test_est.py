@@ -6,7 +6,7 @@ from scipy.stats import norm
 import softmap
 from softmap import SoftmapError
 from softmap.link import Est
-from softmap.link._est import decision_error_power
+from softmap.link.systems.est import decision_error_power
 
 TAPS = np.array([0.6, 0.7j, -0.3 + 0.2j])
 

@@ -4,7 +4,7 @@ import pytest
 import softmap
 from softmap import SoftmapError
 from softmap.link import Hierarchy
-from softmap.link._hierarchical import _LayeredFrame
+from softmap.link.systems.hierarchical import _LayeredFrame
 
 BUTTERFLY = softmap.modulation("qam64-butterfly")
 

@@ -4,7 +4,7 @@ from scipy.special import logsumexp
 
 import softmap
 from softmap import Demapper, Design, SoftmapError
-from softmap.golden._modulation import label_bits
+from softmap.golden.modulations.modulation import label_bits
 from softmap.link import parse_code, simulate_frame
 from softmap.link._doping import dope, undoped
 from softmap.link._interleaver import Interleaver

@@ -8,11 +8,11 @@ import pytest
 
 from softmap import Design, SoftmapError
 from softmap.fixedpoint import IntegerModel
-from softmap.fixedpoint._stimulus import stimulus
-from softmap.hdl._verilog import verilog
+from softmap.fixedpoint.stimulus import stimulus
+from softmap.hdl.verilog import verilog
 from softmap.sim import _cocotb
-from softmap.sim._bulk import BulkSimulator
-from softmap.sim._regression import run_regression
+from softmap.sim.bulk import BulkSimulator
+from softmap.sim.regression import run_regression
 
 DESIGNS = [
     Design("dsm3", user_bits=2),

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from softmap import Design
-from softmap.hdl import _stream
+from softmap.hdl import stream
 from softmap.sim._cell_proof import cell_problem, cells_of
 from softmap.sim._formal import solve
 from softmap.sim._stream_proof import stream_problem
@@ -18,7 +18,7 @@ def holds(kind, latency, fold):
     return proven
 
 
-@pytest.mark.parametrize("kind", [_stream.StallingStream, _stream.CreditStream])
+@pytest.mark.parametrize("kind", [stream.StallingStream, stream.CreditStream])
 @pytest.mark.parametrize(("latency", "fold"), [(4, 1), (7, 3)])
 def test_the_wrappers(kind, latency, fold):
     assert holds(kind, latency, fold)
@@ -41,7 +41,7 @@ def test_the_wrappers(kind, latency, fold):
     ],
 )
 def test_broken_wrappers(kind, right, wrong):
-    source, variant = inspect.getsource(_stream), dict(vars(_stream))
+    source, variant = inspect.getsource(stream), dict(vars(stream))
     assert right in source
     exec(source.replace(right, wrong), variant)
     assert not holds(variant[kind], 4, 1)

@@ -1,0 +1,9 @@
+from .ber.clipping import clipping_rates as clipping_rates
+from .ber.coded import error_rates as error_rates
+from .ber.est import est_rates as est_rates
+from .ber.hierarchical import hierarchical_rates as hierarchical_rates
+from .exit.chart import exit_chart as exit_chart
+from .exploration.explore import explore as explore
+from .optimization.shaping import layer_figures as layer_figures
+from .optimization.shaping import optimize as optimize
+from .papers.reproduce import reproduce as reproduce

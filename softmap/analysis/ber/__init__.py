@@ -1,0 +1,1 @@
+"""Error rates of coded links and of the papers' systems."""

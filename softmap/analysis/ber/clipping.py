@@ -1,0 +1,121 @@
+"""Error rates of a coded link whose transmitter clips its peaks."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from softmap.analysis.runner.arguments import MAX_SEED, snr_list
+from softmap.analysis.runner.jobs import key_of, stop_if_cancelled
+from softmap.analysis.runner.under_test import Subject
+from softmap.design import Design
+from softmap.golden.information import mutual_information
+from softmap.golden.modulations.modulation import MAX_TABLE_BITS
+from softmap.link.codes.code import Code
+from softmap.link.codes.names import parse_code
+from softmap.link.receiver import CHANNELS, MAX_ITERATIONS, Frame, send
+from softmap.link.systems.clipping import COMPENSATIONS, Clipper
+from softmap.support.errors import SoftmapError, unknown, whole_number
+
+from .systems import Effort, SystemRates, chosen
+
+
+def clipping_rates(
+    design: Design,
+    *,
+    snr_db: float | Sequence[float] | None = None,
+    ebn0_db: float | Sequence[float] | None = None,
+    ratio: float | None = None,
+    peak_db: float | None = None,
+    receivers: str | Sequence[str] = ("unclipped", "none", "soft"),
+    code: str | Code = "rep4",
+    info_bits: int = 3000,
+    iterations: int = 30,
+    channel: str = "awgn",
+    engine: str = "float",
+    mode: int = 0,
+    port: str | None = None,
+    frames: int | None = None,
+    precision: float = 0.1,
+    seed: int = 0,
+    scheduler: str | None = None,
+    fresh: bool = False,
+) -> SystemRates:
+    """Simulate BICM-ID with symbols clipped at `ratio`, or to a peak ratio of `peak_db`.
+
+    `receivers` names the compensations to try (`none`, `soft`, `optimal`) and, as `unclipped`,
+    the link without a clipper. docs/systems.md describes the rest.
+    """
+    subject = Subject(design, engine, mode, port)
+    modulation = subject.modulation
+    clipper = Clipper(modulation, ratio=ratio, peak_db=peak_db)
+    outer = code if isinstance(code, Code) else parse_code(code, info_bits)
+    names = chosen("receiver", receivers, ("unclipped", *COMPENSATIONS))
+    if not design.priors and {"soft", "optimal"} & set(names):
+        raise SoftmapError("clipping compensation needs a design with priors")
+    if "optimal" in names and modulation.bits > MAX_TABLE_BITS:
+        raise SoftmapError(f"optimal compensation is for up to {MAX_TABLE_BITS} bits a symbol")
+    if channel not in CHANNELS:
+        raise unknown("channel", str(channel), CHANNELS)
+    if (snr_db is None) == (ebn0_db is None):
+        raise SoftmapError("give either Es/N0 (--snr) or Eb/N0 (--ebn0)")
+    bits_db = 10 * math.log10(outer.info_bits / math.ceil(outer.code_bits / modulation.bits))
+    snrs = snr_list(np.array(snr_list(ebn0_db)) + bits_db if snr_db is None else snr_db)
+    whole_number("the number of iterations", iterations, 1, MAX_ITERATIONS)
+    whole_number("the seed", seed, 0, MAX_SEED)
+    effort = Effort(subject.runner(scheduler, fresh), frames, precision)
+    link = partial(
+        _Link, subject, clipper, outer, iterations if design.priors else 1, channel, seed
+    )
+    curves = tuple(effort.curve(name, link(name), snrs) for name in names)
+    facts = {
+        "code": outer.name,
+        "ebn0_db": [snr - bits_db for snr in snrs],
+        "ratio": clipper.ratio,
+        "gain": clipper.gain,
+        "peak_db": clipper.peak_db,
+        "unclipped_peak_db": 20 * math.log10(modulation.peak),
+    }
+    if channel == "awgn" and modulation.bits <= MAX_TABLE_BITS:
+        facts["information"] = mutual_information(clipper.clipped, snrs).tolist()
+        facts["unclipped_information"] = mutual_information(modulation, snrs).tolist()
+    return SystemRates("clipping", modulation.name, subject.label, curves, facts)
+
+
+@dataclass(frozen=True)
+class _Link:
+    subject: Subject
+    clipper: Clipper
+    code: Code
+    iterations: int
+    channel: str
+    seed: int
+    receiver: str
+
+    @property
+    def key(self) -> str:
+        clipping = None if self.receiver == "unclipped" else round(self.clipper.ratio, 9)
+        options = (self.receiver, clipping, self.iterations, self.channel, self.seed)
+        return key_of("clipping", self.subject.key, self.code._fingerprint, options)
+
+    @property
+    def frame_bits(self) -> int:
+        return self.code.info_bits
+
+    def run(self, snr_db: float, frames: range) -> list[Sequence[float]]:
+        histories: list[Sequence[float]] = []
+        clips = self.receiver != "unclipped"
+        with self.subject.demapper() as plain:
+            detector = (
+                self.clipper.compensated(plain, compensation=self.receiver) if clips else plain
+            )
+            for index in frames:
+                stop_if_cancelled()
+                rng = np.random.default_rng((self.seed, index))
+                frame = Frame(self.subject.modulation, self.code, rng)
+                sent = self.clipper(frame.symbols) if clips else frame.symbols
+                seen = partial(detector, *send(sent, snr_db, self.channel, rng))
+                histories.append(frame.receive(seen, self.iterations).history)
+        return histories

@@ -1,0 +1,183 @@
+"""Error rates of EST equalisation over fixed and fading channels, and the matched-filter bound."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.spatial import KDTree
+from scipy.special import gammaln, logsumexp
+
+from softmap.analysis.optimization.layers import hard_errors
+from softmap.analysis.runner.arguments import MAX_SEED, snr_list
+from softmap.analysis.runner.jobs import key_of, stop_if_cancelled
+from softmap.analysis.runner.under_test import Subject
+from softmap.design import Design
+from softmap.golden.channels import awgn, noise_power
+from softmap.golden.modulations.modulation import Modulation
+from softmap.link.systems.est import Est
+from softmap.support.errors import SoftmapError, whole_number
+
+from .systems import Effort, SystemCurve, SystemPoint, SystemRates, chosen
+
+BOUND = "matched-filter bound"
+_NAMED = {"proakis-b": (0.407, 0.815, 0.407)}
+_MAX_TAPS = 1024
+_MAX_BOUND_BITS = 7  # of an axis or a plane: the bound costs the square of its points
+_PIECE = 8192  # symbols received together
+_MAX_LLRS = 1 << 26  # that the receiver returns for one block
+
+
+def est_rates(
+    design: Design,
+    *,
+    snr_db: float | Sequence[float],
+    channel: str | ArrayLike = "proakis-b",
+    receivers: str | Sequence[str] = ("soft", "hard"),
+    block: int = 2048,
+    iterations: int = 10,
+    engine: str = "float",
+    mode: int = 0,
+    port: str | None = None,
+    frames: int | None = None,
+    precision: float = 0.1,
+    seed: int = 0,
+    scheduler: str | None = None,
+    fresh: bool = False,
+) -> SystemRates:
+    """Simulate the `soft` and `hard` receivers of `link.Est`, uncoded; a frame is one block.
+
+    `channel` is `proakis-b`, `fading<L>` (L Rayleigh taps of equal power, new for each block) or
+    the taps, which are scaled to energy 1. docs/systems.md describes the rest.
+    """
+    subject = Subject(design, engine, mode, port)
+    modulation, snrs, path = subject.modulation, snr_list(snr_db), _Channel.parse(channel)
+    whole_number("the block length", block, max(path.length, 2), 1 << 20)
+    whole_number("the seed", seed, 0, MAX_SEED)
+    shared: dict[str, Any] = {"block": block, "prefix": path.length - 1, "iterations": iterations}
+    systems = [
+        Est(modulation=modulation, receiver=name, seed=seed, **shared)
+        for name in chosen("receiver", receivers, ("soft", "hard"))
+    ]
+    if iterations * block * modulation.bits > _MAX_LLRS:
+        raise SoftmapError(f"{iterations} iterations on blocks of {block:,} need too much memory")
+    effort = Effort(subject.runner(scheduler, fresh), frames, precision)
+    curves = [effort.curve(est.receiver, _Equaliser(subject, est, path), snrs) for est in systems]
+    if all(c.is_bijective and c.bits <= _MAX_BOUND_BITS for c in modulation._components):
+        curves.append(matched_filter_bound(modulation, snrs, 0 if path.taps else path.length))
+    taps = [[tap.real, tap.imag] for tap in path.taps]
+    facts = {"taps": taps} if taps else {"fading_taps": path.length}
+    return SystemRates("EST", modulation.name, subject.label, tuple(curves), facts | shared)
+
+
+def matched_filter_bound(
+    modulation: Modulation, snrs: Sequence[float], fading_taps: int
+) -> SystemCurve:
+    """The BER without interference: that over AWGN, at all the energy that the taps collect."""
+
+    def over_awgn(n0: float) -> float:
+        parts = ((c.points[c.point_of_label] + 0j, c.bits) for c in modulation._components)
+        return sum(bits * hard_errors(x, bits, n0)[0] for x, bits in parts) / modulation.bits
+
+    def at(n0: float) -> float:
+        if not fading_taps:
+            return over_awgn(n0)
+        # The trapezoidal rule in the logarithm of the energy, about where the errors happen.
+        step = 0.6 / math.sqrt(fading_taps)
+        logs = np.arange(-12 / fading_taps - 8 * step, 6 * step, step)
+        logs -= math.log(_typical_fade(modulation, n0, fading_taps))
+        density = fading_taps * (math.log(fading_taps) + logs - np.exp(logs)) - gammaln(fading_taps)
+        return float(step * np.exp(density) @ [over_awgn(n0 / math.exp(x)) for x in logs])
+
+    rates = [at(noise_power(snr)) for snr in snrs]
+    points = (SystemPoint(s, r, (r, r), 0, (r,)) for s, r in zip(snrs, rates, strict=True))
+    return SystemCurve(BOUND, tuple(points))
+
+
+def _typical_fade(modulation: Modulation, n0: float, taps: int) -> float:
+    """How many times weaker than the mean the channels are in which neighbours are confused."""
+    planes = (np.column_stack([c.points.real, c.points.imag]) for c in modulation._components)
+    nearest = min(KDTree(plane).query(plane, k=2)[0][:, 1].min() for plane in planes)
+    return float(1 + nearest**2 / (4 * n0 * taps))
+
+
+@dataclass(frozen=True)
+class _Channel:
+    length: int
+    taps: tuple[complex, ...] = ()  # none where it fades
+
+    @classmethod
+    def parse(cls, channel: Any) -> "_Channel":
+        given = channel
+        if isinstance(channel, str):
+            text = "".join(channel.lower().split())
+            if match := re.fullmatch(r"fading([0-9]{1,9})", text):
+                return cls(whole_number("the number of taps", int(match[1]), 1, _MAX_TAPS))
+            given = _NAMED.get(text) or [re.sub("i$", "j", part) for part in text.split(",")]
+        try:
+            taps = np.array([complex(tap) for tap in given])
+        except (TypeError, ValueError):
+            raise SoftmapError(
+                f"unknown channel {channel!r}; write proakis-b, fading8 or taps like 1,0.5-0.2j"
+            ) from None
+        whole_number("the number of taps", len(taps), 1, _MAX_TAPS)
+        if not 0 < abs(taps).max() < np.inf:
+            raise SoftmapError("the taps must be finite and not all zero")
+        taps /= abs(taps).max()
+        return cls(len(taps), tuple((taps / np.linalg.norm(taps)).tolist()))
+
+    def draw(self, rng: np.random.Generator, fade: float) -> tuple[NDArray[Any], float]:
+        """One block's taps, and the weight of its errors.
+
+        Nearly all errors happen in rare, weak channels. Two blocks in three are therefore drawn
+        weaker, by up to `fade`, and weighted down to match (importance sampling).
+        """
+        if self.taps:
+            return np.array(self.taps), 1.0
+        fades = fade ** np.array([0, 0.5, 1])
+        taps = awgn(np.zeros(self.length, complex), 1 / (self.length * rng.choice(fades)), rng)
+        odds = self.length * (np.log(fades) - (fades - 1) * np.sum(abs(taps) ** 2))
+        return taps, len(fades) * math.exp(-logsumexp(odds))
+
+
+@dataclass(frozen=True)
+class _Equaliser:
+    subject: Subject
+    est: Est
+    channel: _Channel
+
+    @property
+    def key(self) -> str:
+        options = (self.est.receiver, self.est.block, self.est.iterations, self.est.seed)
+        return key_of("est", self.subject.key, self.channel, options)
+
+    @property
+    def frame_bits(self) -> int:
+        return self.est.block * self.est.modulation.bits
+
+    def run(self, snr_db: float, frames: range) -> list[Sequence[float]]:
+        n0, size = noise_power(snr_db), max(_PIECE // self.est.block, 1)
+        fade = _typical_fade(self.est.modulation, n0, self.channel.length)
+        histories = []
+        with self.subject.demapper() as demapper:
+
+            def detector(y: Any, noise: Any, priors: Any) -> Any:
+                stop_if_cancelled()
+                return demapper(y, noise, priors if self.subject.design.priors else None)
+
+            for first in range(0, len(frames), size):
+                blocks = [self._send(index, n0, fade) for index in frames[first : first + size]]
+                bits, samples, taps, weights = map(np.array, zip(*blocks, strict=True))
+                llrs = self.est.receive(samples, taps=taps, n0=n0, demapper=detector)
+                histories += (np.sum((llrs < 0) != bits, axis=(2, 3)) * weights).T.tolist()
+        return histories
+
+    def _send(self, index: int, n0: float, fade: float) -> tuple[Any, Any, Any, float]:
+        rng = np.random.default_rng((self.est.seed, index, 3))
+        bits = rng.integers(0, 2, (self.est.block, self.est.modulation.bits), dtype=np.uint8)
+        sent = self.est.transmit(self.est.modulation.map(bits))
+        taps, weight = self.channel.draw(rng, fade)
+        return bits, awgn(np.convolve(sent, taps)[: len(sent)], n0, rng), taps, weight

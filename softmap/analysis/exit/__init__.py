@@ -1,0 +1,1 @@
+"""EXIT curves, and what a detector loses against the exact one."""

@@ -1,0 +1,143 @@
+"""A decoder's EXIT curve, and the SNR from which detector and decoder converge together."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.special import ndtri
+
+from softmap.analysis.runner.arguments import first_pass
+from softmap.analysis.runner.jobs import Job, Runner, key_of, stop_if_cancelled
+from softmap.analysis.runner.under_test import Subject
+from softmap.golden.information import gaussian_priors, llr_information
+from softmap.link.codes.code import Code
+
+from ._feedback import Feedback, magnitude_levels
+from .transfer import Floats, Trial, transfers
+
+GRID = np.linspace(0, 1, 501)  # curves are smoothed onto this, and linear in between
+_DECODER_POINTS = np.linspace(0, 1, 51)
+_DECODER_BITS, _JOB_BITS, _JOB_FRAMES = 1_200_000, 200_000, 25
+_SNR_STEP = 0.5  # curves are measured at multiples of this, and linear in between
+_LEAST_BER = 1e-12
+_STRATA = 8192
+
+
+@dataclass(frozen=True)
+class DecoderCurve:
+    """What a decoder makes of Gaussian LLRs that carry `i_a`: extrinsic `i_e`, and its `ber`."""
+
+    code: str
+    i_a: Floats
+    i_e: Floats
+    ber: Floats
+
+    @functools.cached_property
+    def _smooth(self) -> tuple[Floats, Floats]:
+        """I_E and BER on the grid."""
+        log_ber = smooth(self.i_a, np.log(self.ber + _LEAST_BER))
+        return smooth(self.i_a, self.i_e), np.exp(log_ber)
+
+
+def smooth(x: Floats, y: Floats) -> Floats:
+    """The curve through (x, y) on the grid; one point makes a level line."""
+    return PchipInterpolator(x, y)(GRID) if len(x) > 1 else np.full(len(GRID), y[0])
+
+
+def decoder_curves(
+    codes: Sequence[Code], seed: int, runner: Runner
+) -> list[tuple[DecoderCurve, Feedback]]:
+    """The curve of each code and the shape of its outputs, from a million code bits a point."""
+    jobs, counts = [], []
+    for code in codes:
+        frames = min(max(_JOB_BITS // code.code_bits, 1), _JOB_FRAMES)
+        counts.append(min(math.ceil(_DECODER_BITS / (frames * code.code_bits)), 8))
+        jobs += [
+            Job(
+                key_of("decoder curve", code._fingerprint, frames, seed, part),
+                functools.partial(_decode, code, frames, seed, part),
+            )
+            for part in range(counts[-1])
+        ]
+    results = np.split(np.array(runner.run(jobs, "Decoder curves")), np.cumsum(counts)[:-1])
+    means = [parts.mean(axis=0) for parts in results]
+    return [
+        (DecoderCurve(code.name, _DECODER_POINTS, *mean[:, :2].clip(0, 1).T), Feedback(mean[:, 2:]))
+        for code, mean in zip(codes, means, strict=True)
+    ]
+
+
+def _decode(code: Code, frames: int, seed: int, part: int) -> list[list[float]]:
+    """For each point: I_E, the BER, and the levels of |L|."""
+    rng = np.random.default_rng((seed, part, 2))
+    infos = rng.integers(0, 2, (frames, code.info_bits), dtype=np.uint8)
+    words = np.array([code.encode(info) for info in infos])
+    normal = _stratified_normal(words.size, rng).reshape(words.shape) * (1.0 - 2.0 * words)
+    rows = []
+    for i_a in _DECODER_POINTS:
+        stop_if_cancelled()
+        decoded = [code.decode(llrs) for llrs in gaussian_priors(words, i_a, normal)]
+        extrinsic, decided = (np.array(column) for column in zip(*decoded, strict=True))
+        ber, levels = np.mean((decided < 0) != infos), magnitude_levels(extrinsic.ravel())
+        rows.append([llr_information(extrinsic, words), float(ber), *levels.tolist()])
+    return rows
+
+
+def _stratified_normal(count: int, rng: np.random.Generator) -> Floats:
+    """Normal draws of which every long stretch has just the right distribution."""
+    strata = rng.permuted(np.tile(np.arange(_STRATA), (math.ceil(count / _STRATA), 1)), axis=1)
+    return ndtri((strata.ravel()[:count] + rng.uniform(1e-9, 1, count)) / _STRATA)
+
+
+def final_ber(detector: Floats, decoder: DecoderCurve, iterations: int) -> float:
+    """The BER where the staircase ends; the curve of the detector is given on the grid."""
+    feedback, ber = decoder._smooth
+    i_a = i_e = 0.0
+    for _ in range(iterations):
+        i_e = np.interp(i_a, GRID, detector)
+        i_a, before = np.interp(i_e, GRID, feedback), i_a
+        if i_a <= before + 1e-9:
+            break
+    return float(np.interp(i_e, GRID, ber))
+
+
+class Family:
+    """The curves of any subject at any SNR, measured as they are needed."""
+
+    def __init__(self, trial: Trial, runner: Runner) -> None:
+        self._trial, self._runner = trial, runner
+        self._measured: dict[tuple[str, int], Floats] = {}
+
+    def threshold(
+        self, subject: Subject, converges: Callable[[Floats], bool], start_db: float
+    ) -> float | None:
+        """The least SNR at which the curve of `subject` `converges`; None if there is none."""
+        good = first_pass(
+            lambda step: converges(self._curve(subject, step)),
+            start_db // _SNR_STEP * _SNR_STEP,
+            step_db=_SNR_STEP,
+            stride=1,
+        )
+        if good is None:
+            return None
+        low, high = (good - 1) * _SNR_STEP, good * _SNR_STEP
+        while high - low > 1e-3:
+            snr = (low + high) / 2
+            low, high = (low, snr) if converges(self.curve(subject, snr)) else (snr, high)
+        return high
+
+    def curve(self, subject: Subject, snr_db: float) -> Floats:
+        """I_E on the grid."""
+        step, share = divmod(snr_db / _SNR_STEP, 1)
+        below = self._curve(subject, int(step))
+        return below + share * (self._curve(subject, int(step) + 1) - below) if share else below
+
+    def _curve(self, subject: Subject, step: int) -> Floats:
+        if (subject.key, step) not in self._measured:
+            trial = replace(self._trial, snr_db=step * _SNR_STEP)
+            (transfer,) = transfers([subject], trial, self._runner)
+            self._measured[subject.key, step] = smooth(trial.i_a, transfer.i_e)
+        return self._measured[subject.key, step]

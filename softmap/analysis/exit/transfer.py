@@ -1,0 +1,230 @@
+"""A detector's EXIT curve, measured as its divergence from the exact APP detector.
+
+Every bit is averaged over its exact posterior instead of the value that was drawn. The gap
+between two curves is then a mean Kullback-Leibler divergence, with far less variance. The same
+holds for the slope against SNR, which is the gap that a little more noise opens.
+"""
+
+import functools
+import math
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from softmap.analysis.runner.arguments import MAX_SEED
+from softmap.analysis.runner.intervals import half_width
+from softmap.analysis.runner.jobs import Job, Runner, key_of
+from softmap.analysis.runner.under_test import Subject, modulation_key
+from softmap.golden.channels import awgn
+from softmap.golden.detect import detect
+from softmap.golden.information import gaussian_priors
+from softmap.golden.modulations.modulation import Modulation
+from softmap.link.receiver import CHANNELS, send
+from softmap.support.errors import unknown, whole_number
+
+from ._feedback import Feedback
+
+Floats = NDArray[np.float64]
+
+ESTIMATORS = ("average", "histogram")
+_BLOCK_LLRS = 1 << 19  # over all points of the curve
+_JOB_BLOCKS = 4
+_SLOPE_DB = 0.25
+_BINS = 256
+# Above 0.99 bit the reference flattens out, and a gap that no decoder feels would count as many
+# dB. There the slope is held at its value at 0.99.
+_SATURATED, _SATURATED_SLOPE, _LEAST_SLOPE = 0.99, 0.01, 1e-5
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The random symbols, noise and priors that every detector is shown."""
+
+    modulation: Modulation = field(compare=False)
+    snr_db: float
+    points: int
+    symbols: int
+    channel: str = "awgn"
+    seed: int = 0
+    estimator: str = "average"
+    feedback: Feedback | None = None  # of the priors; Gaussian without it
+    _modulation_key: str = field(init=False)
+
+    def __post_init__(self) -> None:
+        whole_number("the number of points", self.points, 1, 501)
+        whole_number("the number of symbols", self.symbols, 16, 100_000_000)
+        whole_number("the seed", self.seed, 0, MAX_SEED)
+        if self.channel not in CHANNELS:
+            raise unknown("channel", str(self.channel), CHANNELS)
+        if self.estimator not in ESTIMATORS:
+            raise unknown("estimator", str(self.estimator), ESTIMATORS)
+        object.__setattr__(self, "_modulation_key", modulation_key(self.modulation))
+
+    @property
+    def i_a(self) -> Floats:
+        return np.linspace(0, 1, self.points).round(12)
+
+    @property
+    def parts(self) -> int:
+        """Jobs, each of a few blocks; the spread of the blocks gives the confidence intervals."""
+        llrs = self.symbols * self.points * self.modulation.bits
+        return max(math.ceil(llrs / (_BLOCK_LLRS * _JOB_BLOCKS)), 2)
+
+    def key(self, part: int) -> str:
+        sizes = (self.points, self.symbols, self.parts, part)
+        draws = (self.channel, self.feedback, self.seed)
+        return key_of("exit", self._modulation_key, self.snr_db, sizes, draws)
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """Means over each block of symbols, in bits, of shape (blocks, points)."""
+
+    reference: Floats  # I_E of float APP
+    slope: Floats  # of the reference, per dB
+    gap: Floats  # from the reference down to this detector
+    priors: bool
+    rates: dict[str, float]  # shares of clipped inputs and saturated outputs
+
+    @property
+    def i_e(self) -> Floats:
+        return (self.reference - self.gap).mean(axis=0)
+
+    def losses(self) -> tuple[Floats, Floats]:
+        """The loss in dB at each point and, last, by area; and their 95% half-widths."""
+        mean_slope = self.slope.mean(axis=0)
+        least = np.where(self.reference.mean(axis=0) > _SATURATED, _SATURATED_SLOPE, _LEAST_SLOPE)
+        slope = np.where(mean_slope > least, self.slope, least)
+        weights = np.ones(slope.shape[1])
+        weights[[0, -1]] = 0.5
+        gap, slope = (np.column_stack([v, v @ weights]) for v in (self.gap, slope))
+        loss = gap.mean(axis=0) / slope.mean(axis=0)
+        return loss, half_width(gap - loss * slope) / slope.mean(axis=0)
+
+
+def transfers(subjects: Sequence[Subject], trial: Trial, runner: Runner) -> list[Transfer]:
+    """The curve of each subject. One without priors is compared with APP without priors."""
+    jobs = []
+    for part in range(trial.parts):
+        jobs.append(Job(trial.key(part), functools.partial(_reference, trial, part)))
+        jobs += [
+            Job(
+                key_of(trial.key(part), subject.key, trial.estimator),
+                functools.partial(_divergence, subject, trial, part),
+            )
+            for subject in subjects
+        ]
+    results = runner.run(jobs, f"EXIT curves at {trial.snr_db:g} dB")
+    shared, *own = (results[n :: len(subjects) + 1] for n in range(len(subjects) + 1))
+
+    def joined(parts: list[dict[str, Any]], name: str, priors: bool) -> Floats:
+        blocks = np.concatenate([part[name] for part in parts])
+        return blocks if priors else np.repeat(blocks[:, :1], trial.points, axis=1)
+
+    return [
+        Transfer(
+            joined(shared, "information", subject.design.priors),
+            joined(shared, "slope", subject.design.priors),
+            joined(parts, "gap", subject.design.priors),
+            subject.design.priors,
+            {name: float(np.mean([p["rates"][name] for p in parts])) for name in parts[0]["rates"]},
+        )
+        for subject, parts in zip(subjects, own, strict=True)
+    ]
+
+
+class _Scene:
+    """One part of a trial, once for every I_A, with the exact posteriors."""
+
+    def __init__(self, trial: Trial, part: int) -> None:
+        self.trial, self.part = trial, part
+        self.symbols = _JOB_BLOCKS * math.ceil(trial.symbols / (trial.parts * _JOB_BLOCKS))
+        self._lock, self._drawn = threading.Lock(), False
+
+    def drawn(self) -> "_Scene":
+        with self._lock:
+            if not self._drawn:
+                self._draw()
+                self._drawn = True
+        return self
+
+    def _draw(self) -> None:
+        trial, modulation = self.trial, self.trial.modulation
+        # The third number keeps these draws apart from those of frames with the same seed.
+        rng = np.random.default_rng((trial.seed, self.part, 1))
+        bits = rng.integers(0, 2, (self.symbols, modulation.bits), dtype=np.uint8)
+        normal = rng.standard_normal(bits.shape)
+        y, n0 = send(modulation.map(bits), trial.snr_db, trial.channel, rng)
+        more = 10 ** (_SLOPE_DB / 10)
+        self.received = y, n0
+        self.noisier = awgn(y, n0 * (more - 1), rng), n0 * more
+        if trial.feedback:
+            self.priors = trial.feedback.priors(bits, trial.i_a, normal)
+        else:
+            self.priors = np.concatenate([gaussian_priors(bits, i, normal) for i in trial.i_a])
+        exact = self.llrs(functools.partial(detect, modulation), *self.received)
+        self.one = 1 / (1 + np.exp(exact))
+        self.entropy = self.cross_entropy(exact)
+
+    def llrs(self, detector: Any, y: Any, n0: Any, priors: bool = True) -> Floats:
+        """Shape (points, blocks, LLRs a block); without priors, the first point only."""
+        points = self.trial.points if priors else 1
+        noise = np.tile(n0, points) if np.ndim(n0) else n0
+        llrs = detector(np.tile(y, points), noise, self.priors if priors else None)
+        return llrs.clip(-700, 700).reshape(points, _JOB_BLOCKS, -1)
+
+    def cross_entropy(self, llrs: Floats) -> Floats:
+        """E log2(1 + e^(-L d)) over the exact posterior of d, of shape (blocks, points)."""
+        sums = [
+            np.log(1 + np.exp(-point)).sum(axis=1) + np.einsum("ij,ij->i", one, point)
+            for point, one in zip(llrs, self.one, strict=False)
+        ]
+        return np.array(sums).T / (llrs.shape[2] * math.log(2))
+
+    def rescaled(self, llrs: Floats) -> Floats:
+        """The true LLR of the histogram bin that each LLR falls into."""
+        result = np.empty_like(llrs)
+        for n, point in enumerate(llrs):
+            bins = (np.arctan(np.exp(point / 2)) * (_BINS / (math.pi / 2))).astype(int)
+            ones, zeros = (
+                np.bincount(bins.ravel(), p.ravel()) for p in (self.one[n], 1 - self.one[n])
+            )
+            result[n] = np.log((zeros + 1e-30) / (ones + 1e-30))[bins]
+        return result
+
+
+_scene = functools.lru_cache(maxsize=12)(_Scene)
+
+
+@contextmanager
+def forgetting_scenes() -> Iterator[None]:
+    """Free the random numbers that detectors share, some hundred megabytes, after a run."""
+    try:
+        yield
+    finally:
+        _scene.cache_clear()
+
+
+def _reference(trial: Trial, part: int) -> dict[str, Any]:
+    scene = _scene(trial, part).drawn()
+    noisier = scene.llrs(functools.partial(detect, trial.modulation), *scene.noisier)
+    slope = (scene.cross_entropy(noisier) - scene.entropy) / _SLOPE_DB
+    return {"information": (1 - scene.entropy).tolist(), "slope": slope.tolist()}
+
+
+def _divergence(subject: Subject, trial: Trial, part: int) -> dict[str, Any]:
+    if subject.is_reference:
+        return {"gap": np.zeros((_JOB_BLOCKS, trial.points)).tolist(), "rates": {}}
+    scene = _scene(trial, part).drawn()
+    with subject.demapper() as demapper:
+        llrs = scene.llrs(demapper, *scene.received, priors=subject.design.priors)
+        rates = {} if subject.engine == "float" else demapper.statistics
+    if trial.estimator == "histogram":
+        llrs = scene.rescaled(llrs)
+    gap = scene.cross_entropy(llrs) - scene.entropy[:, : len(llrs)]
+    return {"gap": gap.clip(0).tolist(), "rates": rates}

@@ -1,0 +1,1 @@
+"""The search for the smallest core within a loss budget."""

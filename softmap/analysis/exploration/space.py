@@ -1,0 +1,155 @@
+"""The settings that `explore` may choose, and the small steps between them."""
+
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from softmap.design import Design
+from softmap.design.settings import INTEGERS, checked
+from softmap.support.errors import SoftmapError, unknown
+
+
+class Choice(NamedTuple):
+    """A value for each setting that is searched."""
+
+    detector: str
+    y_bits: int
+    y_frac: int
+    llr_bits: int
+    llr_frac: int
+    prior_bits: int
+    prior_frac: int
+    metric_frac: int
+    table_bits: int
+    metric_bits: int
+    zero_bound: float
+
+    @classmethod
+    def of(cls, design: Design) -> "Choice":
+        return cls(*(getattr(design, name) for name in cls._fields))
+
+
+Changes = dict[str, Any]
+
+UNLIMITED = INTEGERS["metric_bits"][1]
+_FORMATS = ("y", "llr", "prior")
+_ZERO_BOUNDS = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
+_METRIC_WHOLE_BITS = range(3, 8)  # beyond these, metric_bits hardly ever binds
+_COARSER, _FINER = 4, 3  # fraction bits by which the first designs differ from the user's
+
+
+class Space:
+    """Designs like `design`, within `bounds`: for each setting one value, or those allowed."""
+
+    def __init__(self, design: Design, bounds: Mapping[str, Any]) -> None:
+        self._design = design
+        self.allowed: dict[str, list[Any]] = {
+            name: list(range(INTEGERS[name][0], INTEGERS[name][1] + 1))
+            for name in Choice._fields
+            if name in INTEGERS
+        }
+        self.allowed |= {"detector": _detectors(design), "zero_bound": list(_ZERO_BOUNDS)}
+        if not design.priors:
+            self.allowed |= {"prior_bits": [design.prior_bits], "prior_frac": [design.prior_frac]}
+        for name, wanted in bounds.items():
+            if name not in Choice._fields:
+                raise unknown("setting to explore", str(name), Choice._fields)
+            values = wanted if isinstance(wanted, range | list | tuple | set) else [wanted]
+            if not values:
+                raise SoftmapError(f"the bounds of {name} allow no value")
+            self.allowed[name] = sorted({checked(name, value) for value in values})
+
+    def design(self, choice: Choice) -> Design:
+        return self._design.replace(**choice._asdict())
+
+    def is_free(self, name: str, choice: Choice) -> bool:
+        """Whether the search may change this setting, and it has a meaning for the detector."""
+        return len(self.allowed[name]) > 1 and (name != "zero_bound" or choice.detector == "pl")
+
+    def contains(self, choice: Choice) -> bool:
+        return all(value in self.allowed[name] for name, value in choice._asdict().items())
+
+    def changed(self, choice: Choice, changes: Changes) -> Choice:
+        """Metrics that saturate keep their range as they gain or lose fraction bits."""
+        if "metric_frac" in changes and choice.metric_bits != UNLIMITED:
+            bits = choice.metric_bits + changes["metric_frac"] - choice.metric_frac
+            if bits in self.allowed["metric_bits"]:
+                choice = choice._replace(metric_bits=bits)
+        return choice._replace(**changes)
+
+    def ladder(self, detector: str) -> list[Choice]:
+        """From coarse to fine, with all formats in step; and each with a wider range of LLRs."""
+        usual = Choice.of(self._design.replace(detector=detector))
+        rungs = []
+        for step, wider in itertools.product(range(-_COARSER, _FINER + 1), (0, 1)):
+            changes: Changes = {"table_bits": usual.table_bits + step}
+            for name in ("y", "llr", "prior", "metric"):
+                frac = getattr(usual, f"{name}_frac")
+                moved = max(step, -frac)
+                changes[f"{name}_frac"] = frac + moved
+                if name != "metric":
+                    changes[f"{name}_bits"] = getattr(usual, f"{name}_bits") + moved + wider
+            rungs.append(self._nearest(usual._replace(**changes), usual))
+        return list(dict.fromkeys(rungs))
+
+    def steps(self, choice: Choice) -> list[list[Changes]]:
+        """Changes that lead to a neighbour, in groups that touch different settings."""
+        groups = [list(_pair_steps(choice, f"{name}_bits", f"{name}_frac")) for name in _FORMATS]
+        widths = [*(choice.metric_frac + whole for whole in _METRIC_WHOLE_BITS), UNLIMITED]
+        groups.append([{"metric_bits": bits} for bits in widths])
+        groups.append(list(_pair_steps(choice, "table_bits", "metric_frac")))
+        groups[-1] += [{"table_bits": bits} for bits in range(choice.table_bits - 1)][-2:]
+        groups[-1] += [{"table_bits": 0}]
+        if choice.detector == "pl":
+            groups.append([{"zero_bound": bound} for bound in self.allowed["zero_bound"]])
+        # A list such as 4, 6, 8 has no neighbours one apart, so each step lands on the next value.
+        snapped = [[self._snapped(choice, changes) for changes in group] for group in groups]
+        return [list({repr(c): c for c in group if c}.values()) for group in snapped]
+
+    def _snapped(self, choice: Choice, changes: Changes) -> Changes:
+        result = {}
+        for name, value in changes.items():
+            now = getattr(choice, name)
+            onward = [v for v in self.allowed[name] if (v - now) * (value - now) > 0]
+            if onward:
+                result[name] = _closest(onward, value)
+        return result
+
+    def _nearest(self, choice: Choice, usual: Choice) -> Choice:
+        """The nearest allowed choice, with each format keeping its range where it can."""
+        values = choice._asdict()
+
+        def settle(name: str, value: Any) -> None:
+            values[name] = _closest(self.allowed[name], value)
+
+        for name in _FORMATS:
+            bits, frac = f"{name}_bits", f"{name}_frac"
+            whole = values[bits] - values[frac]
+            settle(frac, values[frac])
+            settle(bits, values[frac] + whole)
+            settle(frac, values[bits] - whole)
+        settle("metric_bits", usual.metric_bits)
+        settle("metric_frac", min(values["metric_frac"], values["metric_bits"] - 1))
+        settle("table_bits", values["table_bits"])
+        settle("zero_bound", usual.zero_bound)
+        return Choice(**values)
+
+
+def _closest(values: list[Any], wanted: Any) -> Any:
+    return min(values, key=lambda value: abs(value - wanted))
+
+
+def _pair_steps(choice: Choice, first: str, second: str) -> Iterator[Changes]:
+    for a, b in ((-1, -1), (1, 1), (-1, 0), (1, 0), (0, -1), (0, 1)):
+        yield {first: getattr(choice, first) + a, second: getattr(choice, second) + b}
+
+
+def _detectors(design: Design) -> list[str]:
+    """Those with a core of their own for this modulation."""
+    parts = [c for mode in design.modes for c in mode._components]
+    names = ["app", "maxlog"]
+    if all(c.is_dsm for c in parts):
+        names.append("pl")
+    if all(c.weights is not None for c in parts):
+        names.append("gaussian")
+    return names

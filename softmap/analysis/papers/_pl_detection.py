@@ -1,0 +1,170 @@
+"""Damrath, Hoeher and Forkel, "Piecewise linear detection for direct superposition modulation"."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.signal import find_peaks
+
+from softmap.analysis.exit.chart import exit_chart
+from softmap.design import Design
+from softmap.fixedpoint.datapaths.assembly import operation_counts
+from softmap.golden.channels import awgn, noise_power
+from softmap.golden.detect import detect
+from softmap.golden.information import capacity, mutual_information
+from softmap.golden.modulations.presets import preset
+from softmap.support.plotting import figure
+
+from . import _dsm
+from ._study import Study
+from .claims import Findings
+
+_PRIORS = (5, 4, -5, 2, 3, 3, -1)
+_ZERO_BOUNDS = [10.0**-n for n in range(7)]
+_DETECTORS = ("app", "pl", "maxlog")
+
+
+def study(run: Study, found: Findings) -> None:
+    _diagrams(run, found)
+    _information(found)
+    _transfer(run, found)
+    _cliffs(run, found)
+    _operations(found)
+
+
+def _diagrams(run: Study, found: Findings) -> None:
+    slopes = np.gradient(_dsm.first_llr("app"), _dsm.SAMPLES)
+    plateaus = len(find_peaks(-slopes, prominence=0.01)[0])
+    found.near("L-y diagram: steps in the middle region", 7, plateaus, 0)
+    side = 2 / 8**0.5 / (noise_power(_dsm.SNR_DB) / 2)
+    found.near("L-y diagram: slope of the side areas", round(side, 2), slopes[-1], 0.05)
+    for label, priors in (("no priors", None), ("with priors", _PRIORS)):
+        claim = f"L-y diagram, {label}: pl from app, r.m.s. nats"
+        note = f"maxlog is {_dsm.deviation('maxlog', priors):.2f} from it."
+        found.at_most(claim, "close", _dsm.deviation("pl", priors), 0.5, note)
+
+    rng, dsm8, n0 = np.random.default_rng(run.seed), preset("dsm8"), noise_power(_dsm.SNR_DB)
+    y = awgn(dsm8.map(rng.integers(0, 2, (100_000, 8))), n0, rng)
+    known = rng.normal(0, rng.uniform(0, 10, (len(y), 1)), (len(y), 8))
+    ours, plain = (detect(dsm8, y, n0, known, detector=d) for d in ("pl-maxlog", "maxlog"))
+    found.at_most("pl-maxlog against maxlog: largest difference", 0, abs(ours - plain).max(), 1e-9)
+
+    def draw() -> Any:
+        result, panels = figure(2)
+        for axes, priors in zip(panels, (None, _PRIORS), strict=True):
+            _dsm.draw_diagram(axes, _DETECTORS, priors)
+        return result
+
+    found.figure("l-y", draw)
+
+
+def _information(found: Findings) -> None:
+    needed, limit = _dsm.snr_for(preset("dsm8"), 2), 10 * math.log10((2**4 - 1) / 2)
+    note = f"That is {needed - limit:.2f} dB from capacity; the paper's 0.25 comes from its 9."
+    found.near("dsm8 carries 2 bits at, dB", 9, needed, 0.25, note)
+
+    def draw() -> Any:
+        result, (axes,) = figure()
+        snrs = np.arange(-5, 25.1, 0.5)
+        axes.plot(snrs, capacity(snrs, False), "k--", lw=1, label="capacity")
+        for name in ("dsm2", "dsm4", "dsm8", "dsm16"):
+            axes.plot(snrs, mutual_information(preset(name), snrs), label=name)
+        axes.set(xlabel="Es/N0 (dB)", ylabel="bits a symbol")
+        axes.legend()
+        return result
+
+    found.figure("information", draw)
+
+
+def _transfer(run: Study, found: Findings) -> None:
+    designs = {name: Design("dsm8", detector=name) for name in ("app", "maxlog")}
+    designs |= {f"pl {x:.0e}": Design("dsm8", detector="pl", zero_bound=x) for x in _ZERO_BOUNDS}
+    chart = exit_chart(
+        list(designs.values()), snr_db=_dsm.SNR_DB, symbols=run.size(10_000, 100_000), **run.options
+    )
+    curves = dict(zip(designs, chart.curves, strict=True))
+    errors = {name: float(curve.quadratic_error.mean()) for name, curve in curves.items()}
+    found.at_most("EXIT curve of app ends at", "below 1", curves["app"].i_e[-1], 0.99)
+    nearer = curves["pl 1e-04"].quadratic_error < curves["maxlog"].quadratic_error
+    found.at_least(
+        "EXIT curves: share of I_A where pl beats maxlog",
+        "can beat",
+        nearer.mean(),
+        0.5,
+        "It loses at large I_A, so that its mean quadratic error is "
+        f"{errors['pl 1e-04'] / errors['maxlog']:.1f} times that of maxlog; with a zero bound of "
+        f"1e-03 it is {errors['pl 1e-03'] / errors['maxlog']:.1f} times.",
+    )
+    best = min((name for name in errors if name.startswith("pl")), key=errors.__getitem__)
+    found.one_of("best zero bound of 1 to 1e-06", ("1e-03", "1e-04"), best.removeprefix("pl "))
+    columns = [chart.curves[0].i_a, *(curve.i_e for curve in chart.curves)]
+    found.table("exit", "Figure 6", ["i_a", *curves], np.array(columns).T.tolist())
+
+    def draw() -> Any:
+        result, (transfer, error) = figure(2)
+        for n, name in enumerate(("app", "maxlog", "pl 1e-02", "pl 1e-03", "pl 1e-04", "pl 1e-06")):
+            curve = curves[name]
+            transfer.plot(curve.i_a, curve.i_e, f"C{n}", lw=1.2, label=name)
+            if n:
+                error.semilogy(curve.i_a[:-1], curve.quadratic_error[:-1], f"C{n}", lw=1.2)
+        transfer.set(xlabel="$I_A$", ylabel="$I_E$", title="dsm8 at 9 dB", ylim=(0, 0.8))
+        transfer.legend(title="detector, zero bound")
+        error.set(xlabel="$I_A$", ylabel="quadratic error against app", ylim=(1e-7, 1e-2))
+        return result
+
+    found.figure("exit", draw)
+
+
+def _cliffs(run: Study, found: Findings) -> None:
+    note = "The subcodes of ircc are a reconstruction."
+    found.near("threshold of app by EXIT curves, dB", 9.5, _dsm.predicted_db(run, "app"), 0.2, note)
+    found.near("cliff of app, dB", 9.5, _dsm.cliff_db(run, "app") if run.full else None, 0.2, note)
+    _dsm.claim_loss(run, found, "pl", 0.37)
+    _dsm.claim_loss(run, found, "maxlog", 0.56)
+    _dsm.show_cliffs(run, found, _DETECTORS)
+    found.figure("tunnel", _dsm.chart(run, "app").plot)
+
+
+def _table_1(n: int) -> dict[str, dict[str, float]]:
+    """Operations a bit; for the piecewise linear detectors, in the worst case."""
+    labels = 2**n
+    shared = {"MAX": labels + n, "IF": (n + 1) * labels, "MULT": 5 * labels / n}
+    adds = (n + 1 + 2 / n) * labels + 2 * n + 2
+    return {
+        "app": shared | {"ADD": adds + labels, "LUT": labels + n},
+        "maxlog": shared | {"ADD": adds, "LUT": n},
+        "pl": {"ADD": (n * n + 10 * n + 9) / 4, "MULT": (n * n + 6 * n - 11) / 2, "EXP": n + 3},
+        "pl-maxlog": {
+            "IF": 4,
+            "ADD": (n * n + 10 * n - 11) / 4,
+            "MULT": (n * n + 6 * n - 15) / 2,
+            "EXP": n + 3,
+            "LUT": 5,
+        },
+    }
+
+
+def _operations(found: Findings) -> None:
+    kinds = {
+        "add": ("ADD",),
+        "multiply": ("MULT",),
+        "choose": ("MAX", "IF"),
+        "look up": ("LUT", "EXP"),
+    }
+    rows = []
+    for detector, printed in _table_1(8).items():
+        cells = operation_counts(Design("dsm8", detector=detector))
+        theirs = [float(sum(printed.get(name, 0) for name in names)) for names in kinds.values()]
+        counted = (
+            cells["add"],
+            cells["multiply"],
+            cells["compare"] + cells["select"],
+            cells["lookup"],
+        )
+        ours = [count / 8 for count in counted]
+        rows += [[detector, "paper", *theirs, sum(theirs)], [detector, "core", *ours, sum(ours)]]
+        # A core holds every branch of an algorithm and builds a maximum from two cells.
+        claim = f"Table 1: operations a bit of {detector}, and our core's cells"
+        found.at_most(claim, sum(theirs), sum(ours), 2 * sum(theirs))
+    title = "Table 1: operations a bit for dsm8"
+    found.table("table1", title, ["detector", "counted in", *kinds, "all"], rows)

@@ -1,0 +1,1 @@
+"""What every analysis needs: stored parallel jobs, intervals and the detector under test."""

@@ -1,0 +1,1 @@
+"""Samples to LLRs: `demap`, `Demapper` and its engines, files, and `describe`."""

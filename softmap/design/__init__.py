@@ -1,0 +1,5 @@
+"""`Design`, the table of settings, and design files."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

@@ -1,0 +1,1 @@
+from ._design import Design as Design

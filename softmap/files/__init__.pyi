@@ -1,0 +1,1 @@
+from .constellations import write_constellation as write_constellation

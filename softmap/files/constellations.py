@@ -1,0 +1,158 @@
+"""Modulations from a name or a constellation file, and constellation files from modulations."""
+
+import io
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from softmap.golden.modulations.modulation import MAX_TABLE_BITS, Modulation, label_bits
+from softmap.golden.modulations.presets import SETS, preset
+from softmap.support.errors import SoftmapError
+from softmap.support.progress import note
+from softmap.support.storage import write_file
+
+from ._containers import Container, open_container
+from ._samples import samples_in
+from .text import MAX_DESCRIPTION_BYTES
+
+_ENDINGS = (".mod", ".npy", ".csv", ".tsv", ".txt", ".mat")
+_MAX_PARTS = 200  # of a list joined by +
+
+Source = str | os.PathLike[str] | Modulation
+
+
+def load_modulation(source: Source, *, folder: Path = Path()) -> Modulation:
+    """One modulation, from a preset's name or the path of a file, which is relative to `folder`."""
+    if isinstance(source, Modulation):
+        return source
+    if not isinstance(source, str | os.PathLike):
+        raise SoftmapError(f"a modulation must be a name or a path, not {type(source).__name__}")
+    text = os.fspath(source)
+    if text.lower().endswith(_ENDINGS):
+        return _read(folder / text)
+    if isinstance(source, str):
+        try:
+            return preset(text)
+        except SoftmapError:
+            if not re.search(r"\.[A-Za-z]{2,}$", text) and not _is_file(folder / text):
+                raise
+    raise SoftmapError(f"{text} is no constellation file: those end in {', '.join(_ENDINGS)}")
+
+
+def load_modes(source: Source, *, folder: Path = Path()) -> tuple[Modulation, ...]:
+    """Like `load_modulation`, but also several joined by `+`, or the name of such a set."""
+    if not isinstance(source, str):
+        return (load_modulation(source, folder=folder),)
+    names = (name for part in _parts(source, folder) for name in SETS.get(part.lower(), [part]))
+    return tuple(load_modulation(name, folder=folder) for name in names)
+
+
+def _parts(text: str, folder: Path) -> list[str]:
+    """Split at each `+` that is neither in the path of a file nor in a weight."""
+    pieces, parts = text.split("+"), []
+    if len(pieces) > _MAX_PARTS:
+        raise SoftmapError(f"{len(pieces)} modulations are too many for one design")
+    while pieces:
+        joined = ["+".join(pieces[:n]).strip() for n in range(len(pieces), 0, -1)]
+        paths = (p for p in joined if p.lower().endswith(_ENDINGS) and _is_file(folder / p))
+        count = next(paths, "").count("+") + 1
+        if pieces[0].strip().lower().startswith("sm:"):
+            while count < len(pieces) and re.fullmatch(r"[-0-9.,eij@\s]+", pieces[count].lower()):
+                count += 1
+        parts.append("+".join(pieces[:count]).strip())
+        del pieces[:count]
+    return parts
+
+
+def _is_file(path: Path) -> bool:
+    return os.path.isfile(path)  # noqa: PTH113 (pathlib raises on a name that is too long)
+
+
+def _read(path: Path) -> Modulation:
+    is_aff3ct = path.suffix.lower() == ".mod"
+    file = open_container(path, "txt" if is_aff3ct else None, text_limit=MAX_DESCRIPTION_BYTES)
+    # In a constellation, x and y are coordinates; among samples, y is what was received.
+    axes = ("x", "y") if {"x", "y"} <= set(file.names) and "i" not in file.names else ()
+    array = samples_in(file, is_complex=True, columns=axes)
+    bits = array.size.bit_length() - 1
+    if array.size != 1 << bits or not 1 <= bits <= MAX_TABLE_BITS:
+        raise SoftmapError(
+            f"{path} has {array.size:,} points; their number must be a power of two "
+            f"from 2 to {1 << MAX_TABLE_BITS:,}"
+        )
+    points = array.read(0, array.size)
+    if column := file.find(("label", "labels", "bits")):
+        points = points[np.argsort(_labels(file, column, bits))]
+    elif is_aff3ct:
+        points = points[_reversed_labels(bits)]
+    name = "".join(c if c.isprintable() else "_" for c in path.stem)
+    try:
+        modulation = Modulation.from_points(points, name=name)
+    except SoftmapError as error:
+        raise SoftmapError(f"{path}: {error}") from None
+    if abs(modulation._given_energy - 1) > 1e-6:
+        note(f"{path.name}: mean energy {modulation._given_energy:.7g}, normalised to 1")
+    return modulation
+
+
+def _labels(file: Container, column: str, bits: int) -> NDArray[Any]:
+    """The label of each row, written as a number or as a string of bits."""
+    array, count = file.named([column]), 1 << bits
+    if array.size != count or array.is_complex:
+        raise SoftmapError(f"{file.path} must have one whole number as the label of each point")
+    values = array.read(0, count)
+    if wrong := [v for v in values.tolist() if not (v >= 0 and v.is_integer())]:
+        raise SoftmapError(f"{file.path}: label {wrong[0]:g} is not a whole number from 0 up")
+    labels = [int(value) for value in values]
+    digits = [str(label) for label in labels]
+    is_binary = max(labels) >= count and all(set(text) <= {"0", "1"} for text in digits)
+    if is_binary:
+        labels = [int(text, 2) for text in digits]
+    missing = set(range(count)).difference(labels)
+    if not missing:
+        return np.array(labels)
+
+    def spelt(label: int) -> str:
+        return f"{label:0{bits}b}" if is_binary else str(label)
+
+    if (top := max(labels)) >= count:
+        cause = f"label {spelt(top)[:30]} is too large"
+    else:
+        cause = f"label {spelt(int(np.bincount(labels).argmax()))} is repeated"
+    raise SoftmapError(
+        f"{file.path}: {cause} and label {spelt(min(missing))} is missing; "
+        f"each of {spelt(0)} to {spelt(count - 1)} must appear once"
+    )
+
+
+def _reversed_labels(bits: int) -> NDArray[Any]:
+    """AFF3CT reads a line's number as its label with the first bit least significant."""
+    return label_bits(np.arange(1 << bits), bits) @ (1 << np.arange(bits))
+
+
+def write_constellation(path: str | os.PathLike[str], modulation: Modulation) -> None:
+    """Write a file from which `load_modulation` gives the same points and labels."""
+    path = Path(path)
+    ending, points = path.suffix.lower(), modulation.points
+    if ending == ".npy":
+        data = io.BytesIO()
+        np.save(data, points)
+        write_file(path, data.getvalue())
+        return
+    if ending == ".mod":
+        lines = ["# I Q; the line number is the label, with its first bit least significant"]
+        lines += [
+            f"{x.real!r} {x.imag!r}" for x in points[_reversed_labels(modulation.bits)].tolist()
+        ]
+    elif ending == ".csv":
+        lines = [
+            "label,i,q",
+            *(f"{k},{x.real!r},{x.imag!r}" for k, x in enumerate(points.tolist())),
+        ]
+    else:
+        raise SoftmapError(f"cannot write a constellation to {path}: use .csv, .mod or .npy")
+    write_file(path, "\n".join(lines) + "\n")

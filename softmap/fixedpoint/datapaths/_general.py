@@ -1,0 +1,141 @@
+"""Any constellation: a metric for each point, then the bits are summed out by halves."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from softmap.fixedpoint.formats import round_half_away
+from softmap.fixedpoint.graph.arithmetic import Fixed, maximum, multiply, total, tree
+from softmap.fixedpoint.graph.folding import SMALL_CELL, each
+from softmap.fixedpoint.graph.values import Value, hull
+from softmap.golden.modulations.modulation import Component, label_bits
+from softmap.support.errors import SoftmapError
+
+from .cells import Beat, Cells
+
+MAX_POINTS = 512
+MAX_BITS = 12
+_MAX_BITS_SHARED_POINTS = 8  # for maxlog, which sums the labels of a point for each bit anew
+_GUARD_BITS = 2
+_MOST_BROADCAST, _GROUP = 40, 8  # distinct coordinates; points that share a relay
+
+
+def detect(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
+    require_size(len(component.points), component.bits)
+    by_point = metrics(cells, component, beat)
+    if cells.design.detector == "maxlog" and not component.is_bijective:
+        return cells.llrs(_maxlog_over_points(cells, component, by_point, beat.priors))
+    return cells.llrs(sum_out(cells, [by_point[k] for k in component.point_of_label], beat.priors))
+
+
+def require_size(points: int, bits: int) -> None:
+    if points > MAX_POINTS or bits > MAX_BITS:
+        raise SoftmapError(
+            f"an exact core has at most {MAX_POINTS} points and {MAX_BITS} bits, not {points} and "
+            f"{bits}; for a superposition, use --prune or --detector gaussian"
+        )
+
+
+def metrics(cells: Cells, component: Component, beat: Beat) -> list[Value]:
+    """(2 y.x - |x|^2) / N0 for each point x: one product a coordinate, then only constants.
+
+    The term |y|^2 is common to all points. So is the bias of dropping bits without rounding.
+    """
+    frac, lift, points = cells.frac, cells.graph.lift, component.points
+    scaled = [y.times(beat.inv_n0).at(frac + _GUARD_BITS) for y in beat.y]
+    # A point that matters lies within about 4 sqrt(N0) of y, which bounds the error that its
+    # rounding causes. The energy is that of the rounded point, for the two errors to cancel.
+    point_frac = max(math.ceil(math.log2(8 * math.sqrt(cells.sharpest))) + frac, 6)
+    energy_frac = max(math.ceil(math.log2(cells.sharpest)) + frac, 6)
+    parts = np.stack([points.real, points.imag][: len(scaled)], axis=1)
+    coordinates = round_half_away(parts * 2.0**point_frac)
+    energies = round_half_away((coordinates**2).sum(axis=1) * 2.0 ** (energy_frac - 2 * point_frac))
+    correlation_frac = frac + _GUARD_BITS + point_frac - 1
+    common = max(correlation_frac, beat.inv_n0.frac + energy_frac)
+
+    def metric(factors: list[Value], constants: list[Value]) -> Value:
+        *along, energy = map(multiply, factors, constants)
+        correlation = Fixed(total(along), correlation_frac)
+        cost = Fixed(energy, beat.inv_n0.frac + energy_frac)
+        return (correlation.at(common) - cost.at(common)) >> common - frac
+
+    # Where the points share few constants, the factors pass from one group of labels to the next.
+    # Sent to all points at once, they take more long wires than an FPGA has.
+    is_irregular = len(np.unique(abs(coordinates))) > max(_MOST_BROADCAST, len(points))
+    factors = [*scaled, beat.inv_n0.value]
+    lanes: dict[int, tuple[list[Value], list[Value]]] = {}
+    for point in dict.fromkeys(component.point_of_label.tolist()):
+        if is_irregular and cells.design.fold == 1 and len(lanes) % _GROUP == 0:
+            factors = [factor.relay() for factor in factors]
+        lanes[point] = (factors, [*map(lift, coordinates[point]), lift(energies[point])])
+    found = dict(
+        zip(lanes, each(cells.graph, metric, list(lanes.values()), SMALL_CELL), strict=True)
+    )
+    return _narrowed(cells, [found[point] for point in range(len(points))])
+
+
+def _narrowed(cells: Cells, values: list[Value]) -> list[Value]:
+    """Relative to the best and saturated, if the design's `metric_bits` ask for that."""
+    lo, hi = hull(values)
+    limit = cells.metric_limit(hi - lo)
+    if limit == hi - lo:
+        return values
+    best = tree(maximum, values)
+    return [(value - best).within(lo - hi, 0).clamp(-limit, 0) for value in values]
+
+
+def sum_out(cells: Cells, table: Sequence[Value], priors: list[Value]) -> list[Value]:
+    """Each bit's extrinsic LLR, from a metric for each label.
+
+    Summing out the second half of the bits leaves a small table for the first half, and the
+    other way round. That takes about two cells a label for all bits together.
+    """
+    if len(priors) == 1:
+        return [table[0] - table[1]]
+    first, second = priors[: len(priors) // 2], priors[len(priors) // 2 :]
+    length = 1 << len(second)
+    rows = [table[start : start + length] for start in range(0, len(table), length)]
+    columns = [table[start::length] for start in range(length)]
+
+    def merge(zero: Value, one: Value, prior: Value) -> Value:
+        return cells.combine(zero + prior, one)
+
+    def collapse(line: Sequence[Value], others: list[Value]) -> Value:
+        for prior in reversed(others):
+            pairs = [(a, b, prior) for a, b in zip(line[::2], line[1::2], strict=True)]
+            line = each(cells.graph, merge, pairs, SMALL_CELL)
+        return line[0]
+
+    lanes = [(row, second) for row in rows] + [(column, first) for column in columns]
+    lines = each(cells.graph, collapse, lanes)
+    halves = [(cells, lines[: len(rows)], first), (cells, lines[len(rows) :], second)]
+    return [llr for half in each(cells.graph, sum_out, halves) for llr in half]
+
+
+def _maxlog_over_points(
+    cells: Cells, component: Component, by_point: list[Value], priors: list[Value]
+) -> list[Value]:
+    """The probabilities of a point's labels are summed before the maximum is taken."""
+    if component.bits > _MAX_BITS_SHARED_POINTS:
+        raise SoftmapError(
+            f"a maxlog core whose labels share points has at most {_MAX_BITS_SHARED_POINTS} bits, "
+            f"not {component.bits}; the app core is smaller"
+        )
+    bits = label_bits(np.arange(1 << component.bits), component.bits)
+    zero = cells.graph.lift(0)
+
+    def best(terms: list[tuple[Value, list[Value]]]) -> Value:
+        return tree(maximum, [metric + tree(cells.max_star, chances) for metric, chances in terms])
+
+    lanes = []
+    for n in range(component.bits):
+        for value in (0, 1):
+            chances: dict[int, list[Value]] = {}
+            for label in np.flatnonzero(bits[:, n] == value):
+                zeros = [zero if b or k == n else priors[k] for k, b in enumerate(bits[label])]
+                chances.setdefault(component.point_of_label[label], []).append(total(zeros))
+            by_count = sorted(chances.items(), key=lambda item: len(item[1]))
+            lanes.append(([(by_point[point], logs) for point, logs in by_count],))
+    sides = each(cells.graph, best, lanes)
+    return [a - b for a, b in zip(sides[::2], sides[1::2], strict=True)]

@@ -1,0 +1,130 @@
+"""The mapper, from bits to a point; and the soft mapper, from priors to mean and variance."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from softmap.fixedpoint._tables import rounded_table
+from softmap.fixedpoint.formats import round_half_away
+from softmap.fixedpoint.graph.arithmetic import Fixed, multiply, total
+from softmap.fixedpoint.graph.folding import each
+from softmap.fixedpoint.graph.values import Table, Value
+from softmap.golden.modulations.modulation import Component
+
+from ._general import require_size
+from ._modes import chosen
+from .cells import Cells
+
+_GUARD_BITS = 5
+_MAX_LISTED_BITS = 10
+
+
+def mapper(cells: Cells, labels: list[Value], mode: Value) -> list[Fixed]:
+    bits = [(label >> k).low(1) for label in labels for k in reversed(range(label.width))]
+    options = []
+    for modulation in cells.design.modes:
+        own = bits[-modulation.bits :]
+        point: dict[str, Fixed] = {}
+        for part in modulation._components:
+            coordinates = _point(cells, part, [own[n] for n in part.columns])
+            point |= {
+                axis: Fixed(c, cells.design.y_frac)
+                for axis, c in zip(part.axis, coordinates, strict=True)
+            }
+        options.append(point)
+    return _sample(cells, mode, options)
+
+
+def soft_mapper(cells: Cells, priors: list[Value], mode: Value) -> list[Fixed]:
+    means, variances = [], []
+    for modulation in cells.design.modes:
+        mean: dict[str, Fixed] = {}
+        spreads = []
+        for part in modulation._components:
+            *coordinates, variance = _moments(cells, part, [priors[n] for n in part.columns])
+            mean.update(zip(part.axis, coordinates, strict=True))
+            spreads.append(variance)
+        frac = max(variance.frac for variance in spreads)
+        means.append(mean)
+        variances.append([Fixed(total([variance.at(frac) for variance in spreads]), frac)])
+    return _sample(cells, mode, means) + chosen(mode, variances, 1)
+
+
+def _sample(cells: Cells, mode: Value, options: list[dict[str, Fixed]]) -> list[Fixed]:
+    """The chosen mode's coordinates; zero on an axis that it does not use."""
+    axes = "iq" if any("q" in option for option in options) else "i"
+    zero = Fixed(cells.graph.lift(0), 0)
+    return chosen(
+        mode, [[option.get(axis, zero) for axis in axes] for option in options], len(axes)
+    )
+
+
+def _point(cells: Cells, component: Component, bits: list[Value]) -> list[Value]:
+    """The point's coordinates, in the format of y."""
+    frac = cells.design.y_frac
+    if component.is_dsm:
+        index, points = len(bits) - total(bits), component.points
+    elif len(bits) <= _MAX_LISTED_BITS:
+        index, points = cells.graph.lift(0), component.points[component.point_of_label]
+        for bit in bits:
+            index = index.join(bit, 1)
+    elif component.weights is not None and not component.pruned:
+        fine = frac + _GUARD_BITS + 3
+        return [
+            total([b.select(-w, w) for b, w in zip(bits, part, strict=True)]).round(fine - frac)
+            for part in _codes(component, component.weights, fine)
+        ]
+    else:
+        index, points = cells.graph.lift(0), component.points
+        for level, (bit, edges) in enumerate(zip(bits, component.edges, strict=True)):
+            meaning = f"the tree's state after bit {level}, at address 2 * state + bit"
+            states = Table(f"tree{level}", tuple(edges.ravel().tolist()), meaning=meaning)
+            index = index.join(bit, 1).lookup(states)
+    meaning = "a coordinate of the point, by label, by state of the tree or by count of zeros"
+    return [
+        index.lookup(rounded_table(f"point_{axis}", part, frac=frac, first=0, meaning=meaning))
+        for axis, part in zip(component.axis, (points.real, points.imag), strict=False)
+    ]
+
+
+def _moments(cells: Cells, component: Component, priors: list[Value]) -> list[Fixed]:
+    """The mean's coordinates, and then the variance."""
+    frac = min(cells.design.y_frac + _GUARD_BITS, 15)
+    bits = each(cells.graph, cells.soft_bit, [(prior, frac) for prior in priors])
+    if component.weights is None or component.pruned:
+        moments = _over_tree(cells, component, [mean for mean, _ in bits], frac)
+        return [Fixed(moment, frac) for moment in moments]
+    means, variances = zip(*bits, strict=True)
+    powers = round_half_away(abs(component.weights) ** 2 * 2.0**frac).tolist()
+    terms = [(means, part) for part in _codes(component, component.weights, frac)]
+    return [
+        Fixed(total([multiply(v, c) for v, c in zip(values, factors, strict=True)]), 2 * frac)
+        for values, factors in [*terms, (variances, powers)]
+    ]
+
+
+def _over_tree(cells: Cells, component: Component, means: list[Value], frac: int) -> list[Value]:
+    """Average each node's two children, from the leaves up; the energy goes along."""
+    require_size(len(component.points), component.bits)
+    energies = round_half_away(abs(component.points) ** 2 * 2.0**frac).tolist()
+    columns = [*_codes(component, component.points, frac), energies]
+    nodes = [[cells.graph.lift(code) for code in leaf] for leaf in zip(*columns, strict=True)]
+
+    def blend(zero: list[Value], one: list[Value], mean: Value) -> list[Value]:
+        return [
+            (((a + b) << frac) + multiply(a - b, mean))
+            .round(frac + 1)
+            .within(min(a.lo, b.lo), max(a.hi, b.hi))
+            for a, b in zip(zero, one, strict=True)
+        ]
+
+    for edges, mean in zip(component.edges[::-1], means[::-1], strict=True):
+        nodes = each(cells.graph, blend, [(nodes[a], nodes[b], mean) for a, b in edges])
+    *centre, energy = nodes[0]
+    return [*centre, energy - total([multiply(c, c) for c in centre]).round(frac)]
+
+
+def _codes(component: Component, values: NDArray[Any], frac: int) -> list[list[int]]:
+    parts = np.stack([values.real, values.imag][: len(component.axis)])
+    return list(round_half_away(parts * 2.0**frac).tolist())

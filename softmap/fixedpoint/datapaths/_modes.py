@@ -1,0 +1,61 @@
+"""Several modulations in one core, chosen per beat."""
+
+from collections.abc import Sequence
+
+from softmap.fixedpoint.graph.arithmetic import Fixed
+from softmap.fixedpoint.graph.folding import each
+from softmap.fixedpoint.graph.values import Value
+from softmap.golden.modulations.modulation import Component, Modulation, table_component
+
+from ._general import metrics, require_size, sum_out
+from .cells import Beat, Cells
+
+
+def chosen(mode: Value, options: list[list[Fixed]], count: int) -> list[Fixed]:
+    """The results of the chosen mode, in one format, padded with zeros to `count`."""
+    frac = max(item.frac for option in options for item in option)
+    aligned = [[item.at(frac) for item in option] for option in options]
+    return [Fixed(value, frac) for value in _by_mode(mode, aligned, count)]
+
+
+def _by_mode(mode: Value, options: Sequence[Sequence[Value]], count: int) -> list[Value]:
+    return [mode.choose([o[n] if n < len(o) else 0 for o in options]) for n in range(count)]
+
+
+def can_share(cells: Cells) -> bool:
+    """Whether the modes can use the same cells, each with its own metrics."""
+    design = cells.design
+    parts = [part for mode in design.modes for part in mode._components]
+    exact = design.detector in ("app", "maxlog", "maxlog-bitwise") and not design.direct_lut
+    return exact and all(part.is_bijective for part in parts)
+
+
+def shared(cells: Cells, mode: Value, beat: Beat) -> list[list[Fixed]]:
+    """Each mode's LLRs, valid while it is chosen; from one set of products and one of cells.
+
+    A mode with fewer bits repeats each metric over the bits that it lacks, and gives them no
+    prior. Summing those out adds the same to every metric, which changes no LLR.
+    """
+    modes = cells.design.modes
+    on_axes = all([c.axis for c in m._components] == ["i", "q"] for m in modes)
+    groups = list(zip(*(m._components if on_axes else (_whole(m),) for m in modes), strict=True))
+    lanes = []
+    for k, parts in enumerate(groups):
+        bits = max(part.bits for part in parts)
+        seen = beat._replace(y=[beat.y[k]]) if on_axes else beat
+        tables = []
+        for part in parts:
+            require_size(len(part.points), part.bits)
+            by_point = metrics(cells, part, seen)
+            tables.append([by_point[p] for p in part.point_of_label.repeat(1 << bits - part.bits)])
+        priors = [[beat.priors[column] for column in part.columns] for part in parts]
+        lanes.append((cells, _by_mode(mode, tables, 1 << bits), _by_mode(mode, priors, bits)))
+    found: list[dict[int, Value]] = [{} for _ in modes]
+    for parts, llrs in zip(groups, each(cells.graph, sum_out, lanes), strict=True):
+        for columns, part in zip(found, parts, strict=True):
+            columns.update(zip(part.columns, llrs, strict=False))
+    return [cells.llrs([columns[n] for n in sorted(columns)]) for columns in found]
+
+
+def _whole(modulation: Modulation) -> Component:
+    return table_component("iq", tuple(range(modulation.bits)), modulation.points + 0j)

@@ -1,0 +1,174 @@
+"""From a design to its datapath: which detector serves which component, and what follows it."""
+
+import functools
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from softmap.design import Design
+from softmap.fixedpoint.formats import Layout
+from softmap.fixedpoint.graph.arithmetic import Fixed
+from softmap.fixedpoint.graph.folding import each
+from softmap.fixedpoint.graph.values import Graph, Table, Value, needed_for
+from softmap.fixedpoint.ports import input_layout, output_layout
+from softmap.golden.modulations.modulation import Component, Modulation
+from softmap.support.errors import SoftmapError
+from softmap.support.storage import digest
+
+from . import _direct, _general, _gray, _mappers, _modes, dsm, gaussian, pl
+from .cells import Beat, Cells
+
+_Detector = Callable[[Cells, Component, Beat], list[Fixed]]
+_DSM: dict[str, _Detector] = {
+    "app": dsm.app,
+    "maxlog": dsm.maxlog,
+    "pl-maxlog": dsm.maxlog,
+    "pl": pl.pl,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Datapath:
+    """The value of each output field, as a graph over the input fields."""
+
+    graph: Graph
+    inputs: Layout
+    outputs: Layout
+    results: tuple[Value, ...]
+
+    @functools.cached_property
+    def values(self) -> list[Value]:
+        return needed_for(self.results)
+
+    @property
+    def tables(self) -> list[Table]:
+        looked_up = [value.detail for value in self.values if value.op == "lookup"]
+        return list(dict.fromkeys(looked_up + self.graph.constants))
+
+    @property
+    def fingerprint(self) -> str:
+        index = {value: n for n, value in enumerate(self.values)}
+        nodes = [
+            (v.op, [index[a] for a in v.args], v.lo, v.hi, None if v.op == "lookup" else v.detail)
+            for v in self.values
+        ]
+        tables = [(table.first, table.values) for table in self.tables]
+        ends = (self.inputs, self.outputs, [index[value] for value in self.results])
+        return digest(repr((nodes, tables, ends)))
+
+
+def reference_datapath(design: Design) -> Datapath:
+    """The datapath that defines the design's results, whatever its hardware options."""
+    return datapath(design.replace(fold=1, multipliers="dsp"))
+
+
+@functools.lru_cache(maxsize=16)
+def datapath(design: Design) -> Datapath:
+    """The datapath as it is built: folded, and with the multipliers that the design asks for."""
+    graph = Graph(fold=design.fold, multipliers=design.multipliers)
+    cells = Cells(graph, design)
+    inputs, outputs = input_layout(design), output_layout(design)
+    beat = {
+        field.name: graph.node("input", (), n, field.lowest, field.highest)
+        for n, field in enumerate(inputs.fields)
+    }
+    mode = beat.get("mode", graph.lift(0)).clamp(0, len(design.modes) - 1)
+    if len(design.modes) > 1:
+        graph.probe("mode", mode, range(len(design.modes)))
+    if design.block == "demapper":
+        found = _demapper(cells, beat, mode)
+    elif design.block == "mapper":
+        found = _mappers.mapper(cells, [v for name, v in beat.items() if name != "mode"], mode)
+    else:
+        found = _mappers.soft_mapper(cells, _priors(cells, beat), mode)
+    results = [
+        result.at(field.frac).clamp(-field.highest if field.signed else 0, field.highest)
+        for result, field in zip(found, outputs.fields, strict=True)
+    ]
+    return Datapath(graph, inputs, outputs, tuple(results))
+
+
+def operation_counts(design: Design) -> dict[str, int]:
+    """How many operations of each kind the unfolded core holds, for all bits together."""
+    kinds = {"add": "add", "sub": "add", "round": "add", "mul": "multiply", "lookup": "lookup"}
+    kinds |= {"choose": "select", "clamp": "compare", "reaches": "compare"}
+    counts = Counter(kinds.get(value.op) for value in reference_datapath(design).values)
+    return {kind: counts[kind] for kind in kinds.values()}
+
+
+def _demapper(cells: Cells, fields: dict[str, Value], mode: Value) -> list[Fixed]:
+    design = cells.design
+    y = [Fixed(fields[name], design.y_frac) for name in "yiq" if name in fields]
+    beat = Beat(y, _inv_n0(cells, fields), _priors(cells, fields))
+    if len(design.modes) > 1 and _modes.can_share(cells):
+        options = _modes.shared(cells, mode, beat)
+    else:
+        options = [_demap(cells, modulation, beat) for modulation in design.modes]
+    if design.posterior and design.priors:
+        options = [
+            cells.llrs([llr.at(cells.frac) + p for llr, p in zip(llrs, beat.priors, strict=False)])
+            for llrs in options
+        ]
+    llrs = _modes.chosen(mode, options, design.bits)
+    return [Fixed(-llr.value, llr.frac) for llr in llrs] if design.opposite_sign else llrs
+
+
+def _demap(cells: Cells, modulation: Modulation, beat: Beat) -> list[Fixed]:
+    parts = modulation._components
+    lanes = []
+    for part in parts:
+        # Equal axes name the same component, so that a folded core can give them one detector.
+        twin = parts[0] if _same_points(part, parts[0]) else part
+        y = [beat.y["iq".index(axis)] for axis in part.axis]
+        lanes.append((cells, twin, Beat(y, beat.inv_n0, [beat.priors[n] for n in part.columns])))
+    found = each(cells.graph, lambda *lane: _detector(*lane[:2])(*lane), lanes)
+    columns = [n for part in parts for n in part.columns]
+    llrs = [llr for part_llrs in found for llr in part_llrs]
+    return [llrs[k] for k in np.argsort(columns)]
+
+
+def _same_points(a: Component, b: Component) -> bool:
+    pairs = [(a.points, b.points), *zip(a.edges, b.edges, strict=False)]
+    if a.weights is not None and b.weights is not None:
+        pairs.append((a.weights, b.weights))
+    return a.bits == b.bits and all(
+        x.shape == y.shape and np.allclose(x, y, 0, 1e-12) for x, y in pairs
+    )
+
+
+def _detector(cells: Cells, component: Component) -> _Detector:
+    design = cells.design
+    if design.detector == "maxlog-bitwise" and component.is_dsm and component.bits > 1:
+        raise SoftmapError(
+            "maxlog-bitwise has no DSM core: it ignores how many labels share a point, so an "
+            "iterative receiver never converges with it; use maxlog (or the float engine to see)"
+        )
+    if design.direct_lut:
+        return _direct.direct
+    if design.detector == "gaussian":
+        return gaussian.gaussian
+    if component.is_dsm and design.detector in _DSM:
+        return _DSM[design.detector]
+    if _gray.reflections(component) is None:
+        return _general.detect
+    if design.priors or design.detector == "app":
+        return _gray.with_priors
+    return _gray.maxlog_without_priors
+
+
+def _inv_n0(cells: Cells, fields: dict[str, Value]) -> Fixed:
+    design = cells.design
+    if not design.fixed_noise:
+        return Fixed(fields["inv_n0"], design.inv_n0_frac)
+    value = 10 ** (design.snr_db / 10)
+    frac = design.llr_bits + 2 - math.floor(math.log2(value))
+    return Fixed(cells.graph.lift(round(value * 2.0**frac)), frac)
+
+
+def _priors(cells: Cells, fields: dict[str, Value]) -> list[Value]:
+    design, zero = cells.design, cells.graph.lift(0)
+    priors = [Fixed(fields.get(f"prior{n}", zero), design.prior_frac) for n in range(design.bits)]
+    return [-p.at(cells.frac) if design.opposite_sign else p.at(cells.frac) for p in priors]

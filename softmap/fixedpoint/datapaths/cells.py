@@ -1,0 +1,141 @@
+"""What every detector's datapath starts from: the beat's values, and the cells of a design."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from softmap.design import Design
+from softmap.design.settings import usual_snr_db
+from softmap.fixedpoint import _tables
+from softmap.fixedpoint.graph.arithmetic import (
+    DSP_BITS,
+    Fixed,
+    magnitude,
+    maximum,
+    multiply,
+    sparse,
+)
+from softmap.fixedpoint.graph.folding import each
+from softmap.fixedpoint.graph.values import Graph, Value
+from softmap.golden.modulations.modulation import Component
+
+
+class Beat(NamedTuple):
+    """One component's share of a beat. A detector turns it into one `Fixed` LLR a bit."""
+
+    y: list[Fixed]  # one coordinate on an axis, two in the plane
+    inv_n0: Fixed
+    priors: list[Value]  # in the metrics' format; constant zeros in a core without priors
+
+
+class Cells:
+    """The operations that depend on a design's formats. Metrics have `frac` fraction bits."""
+
+    def __init__(self, graph: Graph, design: Design) -> None:
+        self.graph = graph
+        self.design = design
+        self.frac = design.metric_frac
+        self.llr_limit = (1 << design.llr_bits - 1) - 1
+        # The largest prior, and the largest extrinsic LLR that can show in an output.
+        self.prior_reach = design.priors * self.nats(
+            2.0 ** (design.prior_bits - 1 - design.prior_frac)
+        )
+        self.llr_reach = self.nats(self.llr_limit / 2**design.llr_frac)
+        self.llr_reach += design.posterior * self.prior_reach
+        # Constants are exact to about half an output step up to this 1/N0, 6 dB above the usual.
+        usual = design.snr_db if design.fixed_noise else max(map(usual_snr_db, design.modes)) + 6
+        self.sharpest = 10 ** (usual / 10)
+
+    def nats(self, amount: float) -> int:
+        return math.ceil(amount * 2**self.frac)
+
+    def negligible(self, least_nats: float) -> int:
+        """How far below its rival a hypothesis must lie to add less than a unit to their max*."""
+        return self.nats(max(self.frac * math.log(2), least_nats))
+
+    def metric_limit(self, needed: int) -> int:
+        """Where differences of metrics saturate: at `needed`, unless `metric_bits` is less."""
+        return min(needed, (1 << self.design.metric_bits - 1) - 1)
+
+    def correction(self, difference: Value) -> Value:
+        """ln(1 + e^-|difference|)."""
+        table, dropped, bits = _tables.correction(self.frac, self.design.table_bits)
+        return difference.size(dropped, bits).lookup(table)
+
+    def max_star(self, a: Value, b: Value) -> Value:
+        """ln(e^a + e^b)."""
+        return maximum(a, b) + self.correction(a if b.equals(0) else b - a)
+
+    @property
+    def combine(self) -> Callable[[Value, Value], Value]:
+        """How the design's detector merges two hypotheses."""
+        return self.max_star if self.design.detector == "app" else maximum
+
+    def soft_bit(self, prior: Value, frac: int) -> tuple[Value, Value]:
+        """Mean and variance of a bit sent as +-1, with `frac` fraction bits."""
+        doubt, variance, dropped = _tables.soft_bits(self.frac, frac)
+        address = magnitude(prior).round(dropped)
+        certainty = (1 << frac) - address.lookup(doubt)
+        return prior.negative().select(-certainty, certainty), address.lookup(variance)
+
+    def position(self, y: Fixed, spacing: float, levels: int) -> Fixed:
+        """y in half spacings, in which the levels of a uniform axis are whole numbers."""
+        scaled = y.scaled(sparse(2 / spacing, self._tolerance(spacing, levels)))
+        frac = math.ceil(math.log2(max(self.sharpest * spacing**2, 4))) + self.frac
+        return scaled.at_most(min(frac, DSP_BITS - 2 - levels.bit_length()))
+
+    def _tolerance(self, spacing: float, levels: int) -> float:
+        """The error in 2 / spacing that moves the outermost step by half a unit."""
+        return 2.0**-self.frac / (max(self.sharpest * spacing**2, 4) * spacing * levels)
+
+    def steps(
+        self, beat: Beat, spacing: float, levels: int, saturate: Callable[[Value], Value]
+    ) -> list[Value]:
+        """ln p(y | level k + 1) - ln p(y | level k) along a uniform axis, in falling order.
+
+        The step is spacing^2 / N0 times the distance of y from the two levels' midpoint in half
+        spacings. That is linear in y, so one product serves all levels and nothing is squared.
+        """
+        design, factor = self.design, self.rough(spacing**2)
+        gain = self.gain(beat.inv_n0, factor)
+        if design.detector == "pl":  # it needs the position anyway
+            product = gain.times(self.position(beat.y[0], spacing, levels)).at(self.frac)
+        else:  # scaling 1/N0 instead serves both axes, and leaves the shorter operand
+            steeper = sparse(factor * 2 / spacing, factor * self._tolerance(spacing, levels))
+            slope = self.gain(beat.inv_n0, steeper).cut(
+                self.frac + design.y_bits - design.y_frac + 1
+            )
+            product = slope.times(beat.y[0]).at(self.frac)
+
+        def either_side(multiple: Value) -> tuple[Value, Value]:
+            offset = Fixed(multiple, gain.frac).at(self.frac)
+            return saturate(product + offset), saturate(product - offset)
+
+        multiples = [(multiply(gain.value, midpoint),) for midpoint in range(levels - 2, 0, -2)]
+        pairs = each(self.graph, either_side, multiples)
+        centre = [saturate(product)] * (1 - levels % 2)
+        return [left for left, _ in pairs] + centre + [right for _, right in reversed(pairs)]
+
+    def rough(self, factor: float) -> float:
+        """A factor that scales whole LLRs need be no more precise than they are."""
+        return sparse(factor, factor * 2.0 ** -(self.design.llr_bits + 1))
+
+    def gain(self, inv_n0: Fixed, constant: float) -> Fixed:
+        """constant / N0, without the low bits that a DSP block has no room for."""
+        scaled = inv_n0.scaled(constant)
+        return scaled.cut(scaled.frac + DSP_BITS - 1 - scaled.value.width)
+
+    def llrs(self, values: Sequence[Value]) -> list[Fixed]:
+        return [Fixed(value, self.frac) for value in values]
+
+
+def uniform_spacing(component: Component) -> float | None:
+    """The distance between levels, if they are evenly spread about zero on one axis."""
+    x = component.points
+    if component.axis == "iq" or len(x) < 2:
+        return None
+    spacing = float(x[-1] - x[0]) / (len(x) - 1)
+    even = (np.arange(len(x)) - (len(x) - 1) / 2) * spacing
+    return spacing if np.allclose(x, even, rtol=0, atol=1e-6) else None

@@ -1,0 +1,56 @@
+"""Superposition with `gaussian`: the other layers and the noise are taken for one Gaussian."""
+
+import math
+
+import numpy as np
+
+from softmap.fixedpoint.formats import round_half_away
+from softmap.fixedpoint.graph.arithmetic import (
+    Fixed,
+    divide,
+    magnitude,
+    multiply,
+    signed_rounded,
+    total,
+)
+from softmap.fixedpoint.graph.folding import each
+from softmap.fixedpoint.graph.values import Value
+from softmap.golden.modulations.modulation import Component
+
+from .cells import Beat, Cells
+
+_GUARD_BITS = 3
+
+
+def gaussian(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
+    """4 w.(y - mean) / (N0 + variance), over the others; on one axis the variance counts twice."""
+    assert component.weights is not None
+    graph, lift = cells.graph, cells.graph.lift
+    frac = min(max(math.ceil(math.log2(cells.sharpest)) + cells.frac + 2, 8), 14)
+    parts = np.stack([component.weights.real, component.weights.imag][: len(beat.y)], axis=1)
+    weights = [[lift(c) for c in row] for row in round_half_away(parts * 2.0**frac)]
+    powers = [lift(p) for p in round_half_away(abs(component.weights) ** 2 * 2.0**frac)]
+
+    def layer(prior: Value, weight: list[Value], power: Value) -> tuple[list[Value], Value]:
+        mean, variance = cells.soft_bit(prior, frac)
+        return [multiply(mean, w).round(frac) for w in weight], multiply(variance, power).round(
+            frac
+        )
+
+    layers = each(graph, layer, list(zip(beat.priors, weights, powers, strict=True)))
+    residual = [y.at(frac) - total([means[k] for means, _ in layers]) for k, y in enumerate(beat.y)]
+    all_variance = total([variance for _, variance in layers])
+    kept = cells.frac + _GUARD_BITS + 4
+
+    def llr(weight: list[Value], means: list[Value], variance: Value) -> Value:
+        terms = zip(residual, means, weight, strict=True)
+        along = total([multiply(rest + own, w) for rest, own, w in terms]).round(frac)
+        others = (all_variance - variance).within(0, all_variance.hi) << 2 - len(beat.y)
+        denominator = beat.inv_n0.times(Fixed(others, frac)).at(kept) + (1 << kept)
+        # In half steps of the result, and times four.
+        numerator = beat.inv_n0.times(Fixed(magnitude(along), frac)).at(kept + cells.frac + 3)
+        halves = divide(numerator, denominator, (2 * cells.llr_reach).bit_length())
+        return signed_rounded(halves, along.negative(), 1, cells.llr_reach)
+
+    lanes = [(weight, *moments) for weight, moments in zip(weights, layers, strict=True)]
+    return cells.llrs(each(graph, llr, lanes))

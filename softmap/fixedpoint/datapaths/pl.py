@@ -1,0 +1,114 @@
+"""DSM with `pl`: interpolation between supporting points, held between two lines."""
+
+import math
+from itertools import accumulate
+
+from softmap.fixedpoint import _tables
+from softmap.fixedpoint.graph.arithmetic import (
+    Fixed,
+    both,
+    count_leading,
+    either,
+    magnitude,
+    maximum,
+    minimum,
+    multiply,
+    opposite,
+    total,
+)
+from softmap.fixedpoint.graph.folding import each
+from softmap.fixedpoint.graph.values import Value
+from softmap.golden.modulations.modulation import Component
+
+from .cells import Beat, Cells
+from .dsm import channel_steps, distance, interferer_ratios, soft_clamp
+
+_GUARD_BITS = 3
+
+
+def pl(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
+    layers = component.bits
+    steps = channel_steps(cells, component, beat, cells.llr_reach)
+    if layers == 1:
+        return cells.llrs(steps)
+    spacing = float(component.points[1] - component.points[0])
+    position = cells.position(beat.y[0], spacing, layers + 1)
+    if cells.design.priors:
+        # The points that it starts from, in the first iteration.
+        cells.graph.constants += _tables.supporting_points(
+            layers, cells.design.zero_bound, cells.frac
+        )
+        return cells.llrs(_from_priors(cells, beat, position, steps))
+    return cells.llrs([_from_table(cells, position, steps)] * layers)
+
+
+def _from_table(cells: Cells, position: Fixed, steps: list[Value]) -> Value:
+    """Without priors the supporting points are constants, and the same for every bit."""
+    bound = cells.design.zero_bound
+    positions, values, slopes = _tables.supporting_points(
+        len(steps), bound, cells.frac + _GUARD_BITS
+    )
+    cells.graph.constants.append(positions)
+    segments = range(values.first, values.first + len(values.values))
+    segment = (position.value >> position.frac).clamp(segments[0], segments[-1])
+    cells.graph.probe("segment", segment, segments)
+    rise = multiply(segment.lookup(slopes), position.value.low(position.frac))
+    level = ((segment.lookup(values) << position.frac) + rise).round(position.frac + _GUARD_BITS)
+    lo = _tables.kept_interferers(len(steps), bound)
+    return minimum(maximum(level, steps[-1 - lo]), steps[lo])
+
+
+def _from_priors(cells: Cells, beat: Beat, position: Fixed, steps: list[Value]) -> list[Value]:
+    graph, layers, frac = cells.graph, len(steps), position.frac
+    # The nearest interferer, and how far y lies from it towards the next single-term point.
+    shifted = position.value + (layers << frac)
+    nearest, offset = shifted >> frac + 1, shifted.low(frac + 1) - (1 << frac)
+    share = Fixed(magnitude(offset), frac).at_most(cells.frac + 1)
+    past = [nearest.reaches(k + 1) for k in range(layers - 1)]
+    graph.probe("segment", (shifted >> frac).clamp(0, 2 * layers - 1), range(2 * layers))
+    surprises, headroom = _all_ones(cells, beat.priors)
+
+    def llr(ratios: list[Value], surprise: Value) -> Value:
+        too_low, kept_above = _zero_bound(ratios, headroom + surprise)
+        lo, hi = count_leading(too_low), count_leading(kept_above)
+        graph.probe("zero bound, lowest kept", lo, range(layers))
+        graph.probe("zero bound, highest kept", hi, range(layers))
+
+        def ratio_within_bound(wanted: list[Value]) -> Value:
+            flags = zip(wanted, too_low, kept_above[1:], strict=False)
+            beyond = [both(either(want, must), may) for want, must, may in flags]
+            return count_leading(beyond).choose(ratios) if beyond else ratios[0]
+
+        left, right = ratio_within_bound(past[1:]), ratio_within_bound(past)
+        zero = graph.lift(0)
+        double = soft_clamp(zero, distance(cells, left, zero), distance(cells, right, zero))
+        single = offset.negative().select(left, right)
+        level = double + multiply(single - double, share.value).round(share.frac)
+        level = level.within(min(double.lo, single.lo), max(double.hi, single.hi))
+        return minimum(maximum(level, hi.choose(steps)), lo.choose(steps))
+
+    lanes = zip(interferer_ratios(cells, beat), surprises, strict=True)
+    return each(graph, llr, list(lanes))
+
+
+def _all_ones(cells: Cells, priors: list[Value]) -> tuple[list[Value], Value]:
+    """-ln P(b = 1) for each bit, and ln(P(all bits are 1) / zero bound)."""
+    surprises = each(
+        cells.graph, cells.max_star, [(cells.graph.lift(0), prior) for prior in priors]
+    )
+    everything = total(surprises)
+    bound = max(cells.design.zero_bound, 1e-300)
+    allowance = min(math.floor(-math.log(bound) * 2**cells.frac), 2 * everything.hi)
+    return surprises, allowance - everything
+
+
+def _zero_bound(ratios: list[Value], headroom: Value) -> tuple[list[Value], list[Value]]:
+    """For each k but the last: whether k is below the kept run, and whether k + 1 is not above.
+
+    An unlikely interferer is below the run if its upper neighbour is likelier, and above it if
+    not. So the likeliest is always kept.
+    """
+    unlikely = [h.negative() for h in accumulate(ratios, Value.__sub__, initial=headroom)]
+    rising = [ratio.negative() for ratio in ratios]
+    too_low = [both(u, up) for u, up in zip(unlikely, rising, strict=False)]
+    return too_low, [either(opposite(u), up) for u, up in zip(unlikely[1:], rising, strict=True)]

@@ -1,0 +1,1 @@
+"""The language in which datapaths are written, and its integer model."""

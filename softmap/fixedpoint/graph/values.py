@@ -1,0 +1,279 @@
+"""The language in which each datapath is written once: exact integers with known ranges.
+
+A datapath is a graph of `Value`s. `_evaluate` runs it on arrays, which is the bit-exact model,
+and `softmap.hdl` turns it into a pipeline. Each value carries the range that it can take, so
+widths follow by themselves and nothing wraps. Equal expressions are one node, and constants
+fold as the graph is built.
+
+A datapath may use ranges to leave out work that changes nothing, but never to change a result:
+folding widens ranges, and must not alter the outputs.
+
+    op        arguments     result
+    input     -             field number `detail` of the beat
+    const     -             lo
+    add, sub  a, b          a + b, a - b
+    mul       a, b          a * b
+    invert    a             -1 - a
+    shl, shr  a             a * 2^detail, floor(a / 2^detail)
+    low       a             a mod 2^detail
+    join      a, b          a * 2^detail + b, where 0 <= b < 2^detail
+    within    a             a, whose range is known to be narrower than it looks
+    relay     a             a, handed on by a register that nothing is merged with
+    negative  a             1 if a < 0, else 0
+    reaches   a             1 if a >= detail, else 0
+    round     a             a / 2^detail to the nearest, ties away from zero
+    clamp     a             a limited to detail = (lo, hi)
+    size      a             with detail = (j, n) and c = min(ceil(|a| / 2^j), 2^n): 2c - 1, or 2c
+                            if a is exactly 2^j c and c < 2^n; that takes no carry chain
+    choose    i, v0, v1...  v[i]
+    lookup    a             the entry of the table `detail` for a; 0 outside the table
+    spread    v0, v1...     folded: each in turn, for `detail` clocks
+    pick      a             folded: what a holds `detail` clocks after its first turn
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from softmap.support.errors import SoftmapError
+
+MAX_NODES = 400_000
+WIRING = frozenset({"shl", "shr", "low", "join", "within", "invert", "pick"})
+
+
+@dataclass(frozen=True)
+class Table:
+    """`values[k]` is the entry for the address `first + k`."""
+
+    name: str
+    values: tuple[int, ...] = field(repr=False)
+    first: int = 0
+    frac: int = 0
+    meaning: str = ""
+
+    def entry(self, address: int) -> int:
+        index = address - self.first
+        return self.values[index] if 0 <= index < len(self.values) else 0
+
+    def covers(self, lo: int, hi: int) -> bool:
+        return self.first <= lo and hi < self.first + len(self.values)
+
+
+def width_of(lo: int, hi: int) -> int:
+    """The bits that a range needs; it is signed where lo < 0."""
+    return max((~lo).bit_length(), max(hi, 0).bit_length()) + 1 if lo < 0 else hi.bit_length() or 1
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class Value:
+    """An integer from `lo` to `hi`. In a folded core it is meaningful for `span` clocks."""
+
+    graph: "Graph"
+    number: int
+    op: str
+    args: tuple["Value", ...]
+    detail: Any
+    lo: int
+    hi: int
+    span: int
+
+    @property
+    def width(self) -> int:
+        return width_of(self.lo, self.hi)
+
+    def equals(self, constant: int) -> bool:
+        return self.lo == self.hi == constant
+
+    def __add__(self, other: "Value | int") -> "Value":
+        a, b = self, self.graph.lift(other)
+        if a.equals(0) or b.equals(0):
+            return b if a.equals(0) else a
+        if a._is_negation or b._is_negation:
+            return a - b.args[1] if b._is_negation else b - a.args[1]
+        a, b = sorted((a, b), key=lambda v: v.number)
+        return self.graph.node("add", (a, b), None, a.lo + b.lo, a.hi + b.hi)
+
+    __radd__ = __add__
+
+    def __sub__(self, other: "Value | int") -> "Value":
+        a, b = self, self.graph.lift(other)
+        if a is b or b.equals(0):
+            return self.graph.lift(0) if a is b else a
+        if b._is_negation:
+            return a + b.args[1]
+        if a.op == "shl" and b.op == "const":
+            # The constant's low bits pass through.
+            rest = self.graph.lift(-b.lo % (1 << a.detail))
+            return (a.args[0] - -(-b.lo >> a.detail)).join(rest, a.detail)
+        # Neighbouring partial sums differ by a term that is already there.
+        if a.op == "add" and b in a.args:
+            return a.args[a.args[0] is b]
+        if b.op == "sub" and b.args[0] is a:
+            return b.args[1]
+        return self.graph.node("sub", (a, b), None, a.lo - b.hi, a.hi - b.lo)
+
+    def __rsub__(self, other: int) -> "Value":
+        return self.graph.lift(other) - self
+
+    def __neg__(self) -> "Value":
+        return 0 - self
+
+    def __invert__(self) -> "Value":
+        return self.graph.node("invert", (self,), None, ~self.hi, ~self.lo)
+
+    def __lshift__(self, bits: int) -> "Value":
+        if bits and self._is_negation:
+            return -(self.args[1] << bits)
+        return self._unary("shl", bits, self.lo << bits, self.hi << bits) if bits else self
+
+    def __rshift__(self, bits: int) -> "Value":
+        return self._unary("shr", bits, self.lo >> bits, self.hi >> bits) if bits else self
+
+    def low(self, bits: int) -> "Value":
+        mask = (1 << bits) - 1
+        if self.lo >> bits == self.hi >> bits:
+            return self._unary("low", bits, self.lo & mask, self.hi & mask)
+        return self._unary("low", bits, 0, mask)
+
+    def join(self, low: "Value", bits: int) -> "Value":
+        """These bits above the `bits` bits of `low`."""
+        assert low.lo >= 0 and low.hi < 1 << bits
+        lo, hi = (self.lo << bits) + low.lo, (self.hi << bits) + low.hi
+        return self.graph.node("join", (self, low), bits, lo, hi)
+
+    def within(self, lo: int, hi: int) -> "Value":
+        """The same value, which the caller knows to lie from `lo` to `hi`."""
+        if lo <= self.lo and self.hi <= hi:
+            return self
+        return self._unary("within", (lo, hi), max(lo, self.lo), min(hi, self.hi))
+
+    def relay(self) -> "Value":
+        return self._unary("relay", None, self.lo, self.hi)
+
+    def negative(self) -> "Value":
+        return self._unary("negative", None, int(self.hi < 0), int(self.lo < 0))
+
+    def reaches(self, bound: int) -> "Value":
+        return self._unary("reaches", bound, int(self.lo >= bound), int(self.hi >= bound))
+
+    def round(self, bits: int) -> "Value":
+        """Drop `bits` bits without bias; a negative count appends zeros."""
+        if bits <= 0:
+            return self << -bits
+        if self.op == "shl":
+            return self.args[0].round(bits - self.detail)
+        lo, hi = ((x + (1 << bits - 1) - (x < 0)) >> bits for x in (self.lo, self.hi))
+        return self._unary("round", bits, lo, hi)
+
+    def clamp(self, lo: int, hi: int) -> "Value":
+        if lo <= self.lo and self.hi <= hi:
+            return self
+        return self._unary("clamp", (lo, hi), *(min(max(x, lo), hi) for x in (self.lo, self.hi)))
+
+    def size(self, dropped: int, bits: int) -> "Value":
+        if self.op == "const":
+            return self.graph.lift(max(2 * min(-(-abs(self.lo) >> dropped), 1 << bits) - 1, 0))
+        top = min(2 * (max(~self.lo, self.hi) >> dropped) + 1, (2 << bits) - 1)
+        return self._unary("size", (dropped, bits), 0, top)
+
+    def saturate(self, limit: int) -> "Value":
+        return self.clamp(-limit, limit)
+
+    def choose(self, options: Sequence["Value | int"]) -> "Value":
+        """`options[self]`."""
+        assert self.lo >= 0 and self.hi < len(options)
+        values = [self.graph.lift(option) for option in options[: self.hi + 1]]
+        reachable = values[self.lo :]
+        if len(set(reachable)) == 1:
+            return reachable[0]
+        return self.graph.node("choose", (self, *values), None, *hull(reachable))
+
+    def select(self, if_true: "Value | int", if_false: "Value | int") -> "Value":
+        return self.choose([if_false, if_true])
+
+    def lookup(self, table: Table) -> "Value":
+        entries = table.values[max(self.lo - table.first, 0) : max(self.hi - table.first + 1, 0)]
+        entries += () if table.covers(self.lo, self.hi) else (0,)
+        return self._unary("lookup", table, min(entries), max(entries))
+
+    @property
+    def _is_negation(self) -> bool:
+        return self.op == "sub" and self.args[0].equals(0)
+
+    def _unary(self, op: str, detail: Any, lo: int, hi: int) -> "Value":
+        return self.graph.node(op, (self,), detail, lo, hi)
+
+
+class Graph:
+    """The values of one datapath. `fold` and `multipliers` change its shape, never its result."""
+
+    def __init__(self, *, fold: int = 1, multipliers: str = "dsp") -> None:
+        self.fold = fold
+        self.multipliers = multipliers
+        self.span = 1  # clocks taken by the turns of the lanes now being described
+        self.probes: dict[str, tuple[list[Value], range]] = {}
+        self.constants: list[Table] = []  # tables that are built in as wiring, not looked up
+        self._nodes: dict[Any, Value] = {}
+
+    @property
+    def turns(self) -> int:
+        """How many lanes can share hardware at this point of the description."""
+        return self.fold // self.span
+
+    def lift(self, value: Value | int) -> Value:
+        if isinstance(value, Value):
+            return value
+        return self._intern("const", (), None, int(value), int(value), 1)
+
+    def node(self, op: str, args: tuple[Value, ...], detail: Any, lo: int, hi: int) -> Value:
+        if lo == hi:
+            return self.lift(lo)
+        span = max((arg.span for arg in args), default=1)
+        return self._intern(op, tuple(self.hold(arg, span) for arg in args), detail, lo, hi, span)
+
+    def spread(self, values: Sequence[Value], turn: int) -> Value:
+        """Each of `values` in turn, for `turn` clocks."""
+        args = tuple(self.hold(value, turn) for value in values)
+        return self._intern("spread", args, turn, *hull(args), turn * len(args))
+
+    def pick(self, value: Value, lane: int, turn: int) -> Value:
+        """One lane's turn of a value that was spread."""
+        if value.span <= turn:
+            return value
+        return self._intern("pick", (value,), lane * turn, value.lo, value.hi, turn)
+
+    def hold(self, value: Value, span: int) -> Value:
+        """`value` repeated for every lane that takes a turn within `span` clocks."""
+        if value.span == span or value.op == "const":
+            return value
+        return self.spread([value] * (span // value.span), value.span)
+
+    def probe(self, name: str, value: Value, cases: range) -> None:
+        """Have the regression report which of `cases` this value took."""
+        self.probes.setdefault(name, ([], cases))[0].append(value)
+
+    def _intern(
+        self, op: str, args: tuple[Value, ...], detail: Any, lo: int, hi: int, span: int
+    ) -> Value:
+        key = (op, args, id(detail) if op == "lookup" else detail, lo, hi, span)
+        if key not in self._nodes:
+            if len(self._nodes) >= MAX_NODES:
+                raise SoftmapError(f"this core needs more than {MAX_NODES:,} operations")
+            self._nodes[key] = Value(self, len(self._nodes), op, args, detail, lo, hi, span)
+        return self._nodes[key]
+
+
+def hull(values: Sequence[Value]) -> tuple[int, int]:
+    """The range that holds all of `values`."""
+    return min(v.lo for v in values), max(v.hi for v in values)
+
+
+def needed_for(outputs: Iterable[Value]) -> list[Value]:
+    """The values on which `outputs` depend, themselves included, arguments first."""
+    seen = set(outputs)
+    pending = list(seen)
+    while pending:
+        fresh = set(pending.pop().args) - seen
+        seen |= fresh
+        pending += fresh
+    return sorted(seen, key=lambda value: value.number)

@@ -1,0 +1,81 @@
+"""Input codes for a regression: what a receiver would send, and what none would."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from softmap.design import Design
+from softmap.golden.channels import awgn
+from softmap.golden.information import gaussian_priors
+
+from .formats import Field
+from .model import IntegerModel
+
+PRIOR_STRENGTHS = (0.0, 0.3, 0.6, 0.9, 0.99)
+_Codes = NDArray[Any]
+
+
+def stimulus(design: Design, beats: int, seed: int) -> NDArray[np.int32]:
+    """`beats` rows of input codes in random order, half of them realistic traffic."""
+    model, rng = IntegerModel(design), np.random.default_rng(seed)
+    fields, share = model.inputs.fields, beats // 8
+    kinds = (_corners, _sweeps, _any_size, _uniform)
+    parts = [np.column_stack([kind(field, share, rng) for field in fields]) for kind in kinds]
+    parts.append(_traffic(model, beats - len(kinds) * share, rng))
+    codes = np.concatenate(parts)
+    # Some traffic with one odd field: faults show best where the rest keeps outputs unsaturated.
+    rows = np.arange(beats - share, beats)
+    columns = rng.integers(len(fields), size=share)
+    codes[rows, columns] = codes[rng.integers(max(len(kinds) * share, 1), size=share), columns]
+    return rng.permutation(codes).astype(np.int32)
+
+
+def every_input(fields: tuple[Field, ...]) -> NDArray[np.int32]:
+    """All combinations of codes."""
+    axes = np.meshgrid(*(np.arange(f.lowest, f.highest + 1) for f in fields), indexing="ij")
+    return np.column_stack([axis.ravel() for axis in axes]).astype(np.int32)
+
+
+def _traffic(model: IntegerModel, count: int, rng: np.random.Generator) -> _Codes:
+    design = model.design
+    if design.block == "mapper":
+        return np.column_stack([_uniform(field, count, rng) for field in model.inputs.fields])
+    bits, modes = (
+        rng.integers(2, size=(count, design.bits)),
+        rng.integers(len(design.modes), size=count),
+    )
+    x = np.zeros(count, complex)
+    for n, modulation in enumerate(design.modes):
+        x[modes == n] = modulation.map(bits[modes == n, : modulation.bits])
+    n0 = 10 ** (-(design.snr_db + rng.uniform(-12, 6, count)) / 10)
+    y = awgn(x, n0, rng)
+    normal, strengths = rng.standard_normal(bits.shape), rng.choice(PRIOR_STRENGTHS, count)
+    priors = np.zeros(bits.shape)
+    for strength in PRIOR_STRENGTHS:
+        rows = strengths == strength
+        priors[rows] = gaussian_priors(bits[rows], strength, normal[rows])
+    priors *= -1 if design.opposite_sign else 1
+    signals = {"y": y.real, "i": y.real, "q": y.imag, "inv_n0": 1 / n0, "prior": priors}
+    return model._quantise(signals | {"mode": modes}, count)
+
+
+def _corners(field: Field, count: int, rng: np.random.Generator) -> _Codes:
+    codes = [field.lowest, field.lowest + 1, -1, 0, 1, field.highest - 1, field.highest]
+    drawn = rng.choice(np.clip(codes, field.lowest, field.highest), count)
+    drawn[:3] = [field.lowest, field.highest, 0][:count]  # these three in all fields at once
+    return drawn
+
+
+def _sweeps(field: Field, count: int, rng: np.random.Generator) -> _Codes:
+    """Every code of the field, if there are beats enough."""
+    return np.resize(rng.permutation(np.arange(field.lowest, field.highest + 1)), count)
+
+
+def _any_size(field: Field, count: int, rng: np.random.Generator) -> _Codes:
+    """Small codes as often as large ones."""
+    return _uniform(field, count, rng) >> rng.integers(field.width, size=count)
+
+
+def _uniform(field: Field, count: int, rng: np.random.Generator) -> _Codes:
+    return rng.integers(field.lowest, field.highest + 1, count)

@@ -1,0 +1,1 @@
+"""Labelled constellations: how they are held, named, pruned and measured."""

@@ -1,0 +1,3 @@
+from .area import estimate_area as estimate_area
+from .core import Core as Core
+from .export import generate as generate

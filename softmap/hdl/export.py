@@ -1,0 +1,182 @@
+"""The folder that `generate` writes, and its manifest."""
+
+import hashlib
+import json
+import os
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from softmap.design import Design
+from softmap.fixedpoint.datapaths.assembly import reference_datapath
+from softmap.fixedpoint.graph.values import Table
+from softmap.fixedpoint.model import IntegerModel
+from softmap.fixedpoint.ports import input_layout, output_layout
+from softmap.fixedpoint.stimulus import stimulus
+from softmap.support.errors import SoftmapError
+from softmap.support.storage import write_files
+
+from ._table_files import c_header, table_files, table_width
+
+FORMAT = 1
+MANIFEST, DESIGN = "manifest.json", "design.toml"
+_VECTORS = 1024
+_MAX_MANIFEST_BYTES = 1 << 22
+
+
+def generate(design: Design, folder: str | os.PathLike[str]) -> dict[str, Any]:
+    """Write the core's Verilog, tables, test vectors and datasheet; return the manifest.
+
+    The same design gives the same bytes. Files of an earlier `generate` into the same folder
+    are removed if the new design lacks them, unless they were edited.
+    """
+    from ._datasheet import datasheet
+    from ._integration import fusesoc_core, instantiation
+    from .core import latency
+    from .verilog import verilog
+
+    folder = Path(folder)
+    if folder.exists() and not folder.is_dir():
+        raise SoftmapError(f"cannot generate into {folder}: it is not a folder")
+    ours, untouched = _earlier_files(folder)
+    model, source, tables = IntegerModel(design), f"{design.name}.v", _tables(design)
+    files = {
+        source: verilog(design),
+        DESIGN: design._toml(),
+        f"{design.name}.core": fusesoc_core(design, source),
+        f"{design.name}.veo": instantiation(design),
+        "datasheet.html": datasheet(design),
+        **_vectors(model),
+        **{f"tables/{t.name}.{end}": text for t in tables for end, text in table_files(t).items()},
+    }
+    if tables:
+        files["tables/tables.h"] = c_header(design.name, tables)
+    manifest = {
+        "format": FORMAT,
+        "top": design.name,
+        "files": [source],
+        "latency": latency(design),
+        "clocks_per_symbol": design.fold,
+        "fields": fields(design),
+        "user_bits": design.user_bits,
+        "modes": [mode.name for mode in design.modes],
+        "tables": {
+            t.name: {
+                "first": t.first,
+                "entries": len(t.values),
+                "width": table_width(t),
+                "frac": t.frac,
+            }
+            for t in tables
+        },
+        "sha256": {name: _checksum(text.encode()) for name, text in sorted(files.items())},
+    }
+    for name, text in files.items():
+        path = folder / name
+        if name not in ours and path.is_file() and path.read_bytes() != text.encode():
+            raise SoftmapError(f"{path} is in the way, and not softmap's; use another folder")
+    # Files are put in place last to first, so the manifest appears once all the rest is there.
+    write_files(folder, {MANIFEST: json.dumps(manifest, indent=2) + "\n", **files})
+    for name in untouched - files.keys():
+        (folder / name).unlink(missing_ok=True)
+    return manifest
+
+
+def fields(design: Design) -> dict[str, list[dict[str, Any]]]:
+    layouts = {"s_axis_tdata": input_layout(design), "m_axis_tdata": output_layout(design)}
+    return {port: [asdict(field) for field in layout.fields] for port, layout in layouts.items()}
+
+
+@dataclass(frozen=True)
+class Generated:
+    """A folder that `generate` wrote, as it is on the disk now."""
+
+    folder: Path
+    top: str
+    sources: list[str]
+    latency: int
+    fields: Any
+    checksums: dict[str, str]
+
+    @classmethod
+    def read(cls, folder: Path) -> "Generated":
+        path = folder / MANIFEST
+        if not path.is_file():
+            raise SoftmapError(f"{folder} holds no {MANIFEST}; it is not a folder of `generate`")
+        try:
+            with path.open("rb") as file:
+                raw = json.loads(file.read(_MAX_MANIFEST_BYTES))
+            if raw["format"] != FORMAT:
+                raise SoftmapError(
+                    f"{path} has format {raw['format']!r}; this softmap reads format {FORMAT}"
+                )
+            found = cls(
+                folder,
+                raw["top"],
+                [*raw["files"]],
+                raw["latency"],
+                raw["fields"],
+                {**raw["sha256"]},
+            )
+            names = [Path(name) for name in (*found.sources, *found.checksums)]
+            if any(name.is_absolute() or ".." in name.parts for name in names):
+                raise SoftmapError(f"{path} names a file outside its folder")
+            if not found.sources or type(found.latency) is not int or not 0 < found.latency < 10**5:
+                raise SoftmapError(
+                    f"{path} needs at least one of `files`, and a `latency` in clocks"
+                )
+        except SoftmapError:
+            raise
+        except KeyError as error:
+            raise SoftmapError(f"{path} lacks the key {error}") from None
+        except (ValueError, TypeError, RecursionError) as error:
+            raise SoftmapError(f"{path} is not a softmap manifest: {error}") from None
+        return found
+
+    def changed(self) -> set[str]:
+        """The files that are missing or no longer as they were written, but for line ends."""
+        return {
+            name
+            for name, checksum in self.checksums.items()
+            if not (self.folder / name).is_file()
+            or _checksum((self.folder / name).read_bytes().replace(b"\r\n", b"\n")) != checksum
+        }
+
+
+def _earlier_files(folder: Path) -> tuple[set[str], set[str]]:
+    """The files that an earlier `generate` wrote here, and those of them that are unchanged."""
+    if not (folder / MANIFEST).exists():
+        return set(), set()
+    try:
+        earlier = Generated.read(folder)
+    except SoftmapError as error:
+        raise SoftmapError(f"{error}; generate into another folder") from None
+    return set(earlier.checksums), earlier.checksums.keys() - earlier.changed()
+
+
+def _checksum(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _tables(design: Design) -> list[Table]:
+    """The datapath's tables, each once and under a name of its own."""
+    named: dict[str, Table] = {}
+    for table in reference_datapath(design).tables:
+        name = table.name if table.name not in named else f"{table.name}_{len(named)}"
+        named[name] = replace(table, name=name)
+    return list(named.values())
+
+
+def _vectors(model: IntegerModel) -> dict[str, str]:
+    codes = stimulus(model.design, _VECTORS, 0)
+    results = model.run(codes)
+    rows = [model.inputs.names + model.outputs.names]
+    rows += [a + b for a, b in zip(codes.tolist(), results.tolist(), strict=True)]
+    words = {"s": model.inputs.pack(codes), "m": model.outputs.pack(results)}
+    return {
+        "vectors/vectors.csv": "".join(",".join(map(str, row)) + "\n" for row in rows),
+        **{
+            f"vectors/{side}_axis_tdata.mem": "".join(w[::-1].tobytes().hex() + "\n" for w in data)
+            for side, data in words.items()
+        },
+    }

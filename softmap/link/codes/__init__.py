@@ -1,0 +1,1 @@
+"""Channel codes, their encoders and their soft decoders."""

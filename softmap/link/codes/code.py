@@ -1,0 +1,111 @@
+"""What a receiver needs of a channel code, and the two codes that need no trellis."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from softmap.support.errors import SoftmapError
+from softmap.support.storage import digest
+
+Bits = NDArray[np.uint8]
+Llrs = NDArray[np.float64]
+Decoder = Callable[[Llrs], tuple[Llrs, Llrs]]
+
+MAX_CODE_BITS = 50_000_000
+LARGEST_LLR = 1e9  # stands for infinity where LLRs are added and subtracted
+
+
+class Code(ABC):
+    """A binary block code with a soft-in, soft-out decoder. LLRs are ln P(0)/P(1)."""
+
+    _further_copies = 0.0  # of a code bit in its word, on average
+
+    def __init__(self, name: str, info_bits: int, code_bits: int) -> None:
+        self.name = name
+        self.info_bits = info_bits
+        self.code_bits = code_bits
+
+    @property
+    def rate(self) -> float:
+        """Information bits a code bit; tail bits count as code bits."""
+        return self.info_bits / self.code_bits
+
+    @abstractmethod
+    def encode(self, info: ArrayLike) -> Bits:
+        """The code word for `info_bits` bits."""
+
+    @abstractmethod
+    def decode(self, llrs: ArrayLike) -> tuple[Llrs, Llrs]:
+        """Extrinsic LLRs of the code bits, and a-posteriori LLRs of the information bits."""
+
+    @property
+    def _is_scrambled(self) -> bool:
+        """Whether a frame inverts a random half of the code bits.
+
+        A superposition's detector answers a bias common to all priors with nearly the opposite
+        bias, and the decoder hands that back once for each further copy of a bit. With much more
+        than one, the iterations swing ever wider unless the copies have unrelated signs.
+        """
+        return self._further_copies > 1.1
+
+    def _decoder(self) -> Decoder:
+        """`decode` for one frame. A code may keep messages in it from iteration to iteration."""
+        return self.decode
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """Tells codes and decoders apart in the keys of stored results."""
+        rng = np.random.default_rng(0)
+        word = self.encode(rng.integers(0, 2, self.info_bits, dtype=np.uint8))
+        _, info = self.decode((1.0 - 2.0 * word) + 1.5 * rng.standard_normal(self.code_bits))
+        name = self.name + " scrambled" * self._is_scrambled
+        return digest(name, word.tobytes(), np.rint(8 * info[:64]).astype(int).tobytes())
+
+    def _checked_info(self, info: ArrayLike) -> Bits:
+        bits = np.asarray(info)
+        if bits.shape != (self.info_bits,) or np.any((bits != 0) & (bits != 1)):
+            raise SoftmapError(f"{self.name} encodes a list of {self.info_bits} bits, each 0 or 1")
+        return bits.astype(np.uint8)
+
+    def _checked_llrs(self, llrs: ArrayLike) -> Llrs:
+        values = np.ascontiguousarray(llrs, dtype=np.float64)
+        if values.shape != (self.code_bits,):
+            raise SoftmapError(
+                f"{self.name} decodes {self.code_bits} LLRs, not an array of shape {values.shape}"
+            )
+        low, high = values.min(), values.max()
+        if np.isnan(low):
+            raise SoftmapError("LLRs must not be NaN")
+        return values if max(-low, high) <= LARGEST_LLR else values.clip(-LARGEST_LLR, LARGEST_LLR)
+
+    def __repr__(self) -> str:
+        return f"<Code {self.name}, {self.info_bits} to {self.code_bits} bits>"
+
+
+class Repetition(Code):
+    """Each bit `times` times in a row; once is no code at all."""
+
+    def __init__(self, info_bits: int, times: int) -> None:
+        super().__init__("none" if times == 1 else f"rep{times}", info_bits, info_bits * times)
+        check_length(self.code_bits)
+        self._times, self._further_copies = times, times - 1
+
+    def encode(self, info: ArrayLike) -> Bits:
+        return np.repeat(self._checked_info(info), self._times)
+
+    def decode(self, llrs: ArrayLike) -> tuple[Llrs, Llrs]:
+        copies = self._checked_llrs(llrs).reshape(-1, self._times)
+        total = np.einsum("ij->i", copies)
+        return (total[:, None] - copies).ravel(), total
+
+
+def check_length(code_bits: int) -> None:
+    """Refuse a frame that would not fit in memory."""
+    if code_bits > MAX_CODE_BITS:
+        raise SoftmapError(
+            f"a frame has at most {MAX_CODE_BITS:,} code bits, not {code_bits:,}; "
+            "use fewer information bits and more frames"
+        )

@@ -1,0 +1,1 @@
+"""The transmitters and receivers of the papers' systems."""

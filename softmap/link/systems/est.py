@@ -1,0 +1,162 @@
+"""Block transmission with an energy spreading transform (EST), and its iterative equaliser.
+
+After Kwon and Hwang, "Signal detection for 8 PSK and 16 QAM in EST-based modulation".
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft
+from scipy.special import ndtr
+
+from softmap.golden.detect import detect
+from softmap.golden.modulations.modulation import Component, Modulation
+from softmap.support.errors import SoftmapError, unknown, whole_number
+
+Samples = NDArray[np.complex128]
+
+_MAX_BLOCK = 1 << 20
+_MAX_HARD_POINTS = 1024  # the error power of hard decisions is a sum over pairs of points
+_GUESSING_POWER = 2.0  # of the error of a decision that is independent of the symbol
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Est:
+    """The transmitter and the receiver for blocks of `block` symbols.
+
+    The transform is a unitary inverse DFT and then a permutation drawn from `seed`. A cyclic
+    prefix of `prefix` samples allows channels of up to `prefix + 1` taps. The `soft` receiver
+    feeds back the means of the symbols, the `hard` one its decisions.
+    """
+
+    modulation: Modulation
+    block: int = 2048
+    prefix: int = 16
+    receiver: str = "soft"
+    iterations: int = 10
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        whole_number("the block length", self.block, 2, _MAX_BLOCK)
+        whole_number("the cyclic prefix", self.prefix, 0, self.block - 1)
+        whole_number("iterations", self.iterations, 1, 1000)
+        whole_number("the seed", self.seed, 0, 2**63)
+        if self.receiver not in ("soft", "hard"):
+            raise unknown("receiver", str(self.receiver), ["soft", "hard"])
+        most = max(len(c.points) for c in self.modulation._components)
+        if self.receiver == "hard" and most > _MAX_HARD_POINTS:
+            raise SoftmapError(
+                f"the hard receiver is for up to {_MAX_HARD_POINTS} points, not {most}"
+            )
+
+    def transmit(self, symbols: ArrayLike) -> Samples:
+        """The samples (..., prefix + block) for symbols of shape (..., block)."""
+        spread = self._spread(_blocks("symbols", symbols, self.block))
+        return np.concatenate([spread[..., self.block - self.prefix :], spread], axis=-1)
+
+    def receive(
+        self,
+        samples: ArrayLike,
+        *,
+        taps: ArrayLike,
+        n0: float,
+        demapper: Callable[..., NDArray[np.float64]] | None = None,
+    ) -> NDArray[np.float64]:
+        """The a-posteriori LLRs after each iteration, of shape (iterations, ..., block, bits).
+
+        `taps` is one impulse response, or one a block. `demapper` replaces exact detection; the
+        soft receiver hands it its own last output as priors.
+        """
+        received = _blocks("samples", samples, self.prefix + self.block)
+        shape = received.shape[:-1]
+        if not 0 < n0 < np.inf:
+            raise SoftmapError(f"n0 must be positive and finite, not {n0}")
+        spectrum = fft.fft(received[..., self.prefix :], norm="ortho").reshape(-1, self.block)
+        channel = self._frequency_response(taps, shape)
+        gain = abs(channel) ** 2
+        estimate = np.zeros_like(spectrum)
+        error_power = np.ones((len(spectrum), 1))
+        priors = None
+        posteriors = np.empty((self.iterations, spectrum.size, self.modulation.bits))
+        for posterior in posteriors:
+            # The forward filter is conj(channel) * scale, with a main tap of 1.
+            scale = 1 / (error_power * gain + n0)
+            scale /= np.mean(scale * gain, axis=1, keepdims=True)
+            interference = error_power[:, 0] * np.mean((scale * gain - 1) ** 2, axis=1)
+            noise = interference + n0 * np.mean(scale**2 * gain, axis=1)
+            # Cancelling all that the estimate explains and adding it back is the feedback filter.
+            rest = spectrum - channel * fft.fft(self._spread(estimate), norm="ortho")
+            rest *= channel.conj() * scale
+            z = (estimate + self._despread(fft.ifft(rest, norm="ortho"))).ravel()
+            y, each = z if self.modulation.is_complex else z.real, np.repeat(noise, self.block)
+            llrs = (
+                demapper(y, each, priors) if demapper else detect(self.modulation, y, each, priors)
+            )
+            posterior[:] = llrs if priors is None else llrs + priors
+            if self.receiver == "soft":
+                priors = llrs
+                mean, variance = self.modulation.soft_map(llrs)
+                error_power = variance.reshape(spectrum.shape).mean(axis=1, keepdims=True)
+            else:
+                mean = self.modulation.map(llrs < 0)
+                error_power = decision_error_power(self.modulation, noise)[:, None]
+            estimate = mean.reshape(spectrum.shape)
+        return posteriors.reshape(self.iterations, *shape, self.block, -1)
+
+    def _frequency_response(self, taps: ArrayLike, shape: tuple[int, ...]) -> Samples:
+        h = np.atleast_1d(np.asarray(taps, complex))
+        if h.shape[-1] > self.prefix + 1:
+            raise SoftmapError(
+                f"{h.shape[-1]} taps need a cyclic prefix of {h.shape[-1] - 1}, not {self.prefix}"
+            )
+        if h.shape[:-1] not in ((), shape):
+            raise SoftmapError(f"taps must be one response or one a block, not of shape {h.shape}")
+        if not (np.all(np.isfinite(h)) and np.all(np.any(h != 0, axis=-1))):
+            raise SoftmapError("the taps must be finite and not all zero")
+        response = fft.fft(h, self.block)
+        return np.broadcast_to(response, (*shape, self.block)).reshape(-1, self.block)
+
+    @cached_property
+    def _permutation(self) -> NDArray[np.int64]:
+        return np.random.default_rng(self.seed).permutation(self.block)
+
+    def _spread(self, symbols: Samples) -> Samples:
+        return fft.ifft(symbols, norm="ortho").take(self._permutation, axis=-1)
+
+    def _despread(self, samples: Samples) -> Samples:
+        ordered = np.empty_like(samples)
+        ordered[..., self._permutation] = samples
+        return fft.fft(ordered, norm="ortho")
+
+
+def decision_error_power(modulation: Modulation, n0: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The mean squared error of nearest-point decisions in Gaussian noise of each power `n0`.
+
+    Exact on an axis; in the plane the union bound, as the paper takes for 8-PSK.
+    """
+    power = [sum(_error_power(c, np.sqrt(x / 2)) for c in modulation._components) for x in n0]
+    return np.minimum(power, _GUESSING_POWER)
+
+
+def _error_power(component: Component, sigma: float) -> float:
+    points = component.points
+    distances = abs(points[:, None] - points)
+    if component.axis == "iq":
+        mistaken = ndtr(-distances / (2 * sigma))
+    else:
+        edges = np.concatenate([[-np.inf], (points[1:] + points[:-1]) / 2, [np.inf]])
+        mistaken = abs(np.diff(ndtr(-abs(edges - points[:, None]) / sigma), axis=1))
+    return float(component.probabilities @ np.sum(distances**2 * mistaken, axis=1))
+
+
+def _blocks(what: str, values: ArrayLike, length: int) -> NDArray[Any]:
+    array = np.asarray(values, complex)
+    if array.shape[-1:] != (length,) or not array.size:
+        raise SoftmapError(f"the {what} must have shape (..., {length}), not {array.shape}")
+    if not np.all(np.isfinite(array)):
+        raise SoftmapError(f"the {what} must be finite")
+    return array

@@ -1,0 +1,2 @@
+from ._formal import prove as prove
+from ._verification import verify as verify

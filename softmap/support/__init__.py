@@ -1,0 +1,1 @@
+"""Errors, progress, storage, threads, compiled kernels, plotting and finding tools."""
