@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from softmap.design.settings import GROUPS, SETTINGS
 from softmap.support.errors import SoftmapError
 
 if TYPE_CHECKING:
@@ -19,35 +20,6 @@ Json = Annotated[bool, typer.Option("--json", help="Print the result as one JSON
 Seed = Annotated[int, typer.Option(min=0, help="Seed of the random numbers.")]
 Mode = Annotated[int, typer.Option(min=0, help="Which modulation of a multi-mode design.")]
 
-# Setting: type, flag, help.
-_FLAGS: dict[str, tuple[type, str, str]] = {
-    "detector": (str, "--detector", "app, maxlog, maxlog-bitwise, pl, pl-maxlog or gaussian."),
-    "block": (str, "--block", "demapper, mapper or soft-mapper."),
-    "snr_db": (float, "--snr", "Es/N0 in dB."),
-    "priors": (bool, "--with-priors/--no-priors", "Whether the core takes a-priori LLRs."),
-    "fixed_noise": (bool, "--fixed-noise/--run-time-noise", "Build --snr into the core."),
-    "direct_lut": (bool, "--direct-lut", "One table from y to the LLRs: no priors, fixed noise."),
-    "zero_bound": (float, "--zero-bound", "Least probability that pl keeps."),
-    "prune": (float, "--prune", "Merge tree nodes within this squared distance."),
-    "opposite_sign": (bool, "--opposite-sign", "LLRs are ln P(1)/P(0), in and out."),
-    "posterior": (bool, "--posterior", "Output a-posteriori LLRs, not extrinsic ones."),
-    "y_bits": (int, "--y-bits", "Width of a sample."),
-    "y_frac": (int, "--y-frac", "Its fraction bits."),
-    "inv_n0_bits": (int, "--inv-n0-bits", "Width of 1/N0."),
-    "inv_n0_frac": (int, "--inv-n0-frac", "Its fraction bits."),
-    "llr_bits": (int, "--llr-bits", "Width of an output LLR."),
-    "llr_frac": (int, "--llr-frac", "Its fraction bits."),
-    "prior_bits": (int, "--prior-bits", "Width of a prior."),
-    "prior_frac": (int, "--prior-frac", "Its fraction bits."),
-    "metric_bits": (int, "--metric-bits", "Width at which metric differences saturate."),
-    "metric_frac": (int, "--metric-frac", "Fraction bits of the metrics."),
-    "table_bits": (int, "--table-bits", "Address bits of the max* correction table."),
-    "fold": (int, "--fold", "Clocks a symbol; cells are reused to save area."),
-    "stage_depth": (int, "--stage-depth", "Operations in series between registers."),
-    "multipliers": (str, "--multipliers", "dsp (inferred) or logic (pipelined adders)."),
-    "user_bits": (int, "--user-bits", "Width of tuser; 0 for none."),
-    "name": (str, "--name", "Name of the Verilog module."),
-}
 _DESIGN_HELP = "A modulation (dsm8, qam64, ...), a constellation file or a design file (.toml)."
 
 
@@ -91,7 +63,7 @@ def design_command(
     """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        names = [name for name in _FLAGS if name not in without]
+        names = [name for name in SETTINGS if name not in without]
 
         @functools.wraps(command)
         def wrapper(design: str, **options: Any) -> None:
@@ -118,9 +90,11 @@ def design_command(
 
 
 def _option(name: str) -> Any:
-    kind, flag, text = _FLAGS[name]
-    option = typer.Option(flag, help=text, rich_help_panel="Design", show_default=False)
-    return Annotated[kind | None, option]
+    setting = SETTINGS[name]
+    heading = next(heading for heading, group in GROUPS.items() if setting in group)
+    text = setting.help + (f" One of {', '.join(setting.choices())}." if setting.choices else "")
+    option = typer.Option(setting.flag, help=text, rich_help_panel=heading, show_default=False)
+    return Annotated[setting.kind | None, option]
 
 
 def print_json(result: dict[str, Any]) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from softmap.design import Design
+from softmap.golden.detectors import all_detectors, exact_detector
 from softmap.golden.modulations.geometry import alphabet, labels_of_points
 from softmap.golden.modulations.modulation import Modulation
 from softmap.support.plotting import check_plot_path, figure, literal, save_figure
@@ -91,21 +92,28 @@ def _curves(axes: Any, design: Design, modulation: Modulation, priors: NDArray[A
             opposite_sign=design.opposite_sign,
         )
 
+    reference = exact_detector().name
+    is_approximate = design.detector != reference
     if is_dsm:  # all its bits are alike, which leaves room to compare detectors
-        exact = llrs("app")[:, 0]
-        for detector in dict.fromkeys(("app", "maxlog", "pl", design.detector)):
+        exact = llrs(reference)[:, 0]
+        rivals = [
+            name
+            for name, rival in all_detectors().items()
+            if rival.is_searched and not rival.is_linear and rival.serves([modulation])
+        ]
+        for detector in dict.fromkeys((reference, *rivals, design.detector)):
             width = 2.0 if detector == design.detector else 1.0
             axes.plot(t, llrs(detector)[:, 0], label=detector, linewidth=width)
         axes.set_ylim(np.array([-1.15, 1.15]) * abs(exact).max())
     else:
-        chosen, exact = llrs(design.detector), llrs("app")
+        chosen, exact = llrs(design.detector), llrs(reference)
         for n in _distinct(chosen):
             (line,) = axes.plot(t, chosen[:, n], label=f"bit {n}")
-            if design.detector != "app":
+            if is_approximate:
                 axes.plot(t, exact[:, n], color=line.get_color(), linestyle=":", linewidth=1)
     listed = " ".join(f"{prior:g}" for prior in priors[is_dsm:8]) + " …" * (len(priors) > 8)
     what = "LLR of bit 0" if is_dsm else f"LLR, {design.detector}"
-    dotted = " (dotted: app)" * (not is_dsm and design.detector != "app")
+    dotted = f" (dotted: {reference})" * (not is_dsm and is_approximate)
     title = f"{'other ' * is_dsm}priors {listed}" if priors.any() else "no priors"
     axes.set(xlabel=place, ylabel=what + dotted, title=title)
     axes.legend(fontsize=8)

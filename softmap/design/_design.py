@@ -1,5 +1,6 @@
 """`Design`: one immutable, validated description of a core."""
 
+import inspect
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,13 +11,13 @@ from softmap.golden.modulations.modulation import Modulation
 from softmap.support.errors import SoftmapError, whole_number
 from softmap.support.storage import write_file
 
-from . import settings as _settings
 from ._files import design_text, read_design
+from .settings import MAX_MODES, SETTINGS, STORED, Settings, checked, complete
 
 _Source = str | os.PathLike[str] | Modulation
 
 
-class Design:
+class Design(Settings):
     """A modulation, a detector, number formats and hardware options.
 
     `modulation` is a name, the path of a constellation file, a `Modulation`, or several of them
@@ -31,54 +32,23 @@ class Design:
     """
 
     modes: tuple[Modulation, ...]
-    detector: str
-    block: str
-    priors: bool
-    snr_db: float
-    fixed_noise: bool
-    direct_lut: bool
-    zero_bound: float
-    opposite_sign: bool
-    posterior: bool
-    y_bits: int
-    y_frac: int
-    inv_n0_bits: int
-    inv_n0_frac: int
-    llr_bits: int
-    llr_frac: int
-    prior_bits: int
-    prior_frac: int
-    metric_bits: int
-    metric_frac: int
-    table_bits: int
-    fold: int
-    stage_depth: int
-    multipliers: str
-    user_bits: int
-    name: str
     _given: dict[str, Any]
 
-    def __init__(
-        self,
-        /,
-        modulation: _Source | Sequence[_Source],
-        *,
-        prune: float | None = None,
-        **settings: Any,
-    ) -> None:
-        given = {k: _settings.checked(k, v) for k, v in settings.items() if v is not None}
+    def __init__(self, /, modulation: _Source | Sequence[_Source], **settings: Any) -> None:
+        given = {
+            name: checked(name, value) for name, value in settings.items() if value is not None
+        }
+        prune = given.pop("prune", None)
         sources: Any = modulation if isinstance(modulation, list | tuple) else [modulation]
         if not all(isinstance(source, str | os.PathLike | Modulation) for source in sources):
             raise SoftmapError(f"modulation must be a name or a path, not {modulation!r}")
         modes = tuple(mode for source in sources for mode in load_modes(source))
-        whole_number("the number of modulations", len(modes), 1, _settings.MAX_MODES)
+        whole_number("the number of modulations", len(modes), 1, MAX_MODES)
         if prune is not None:
             from softmap.golden.modulations.pruning import pruned
 
             modes = tuple(pruned(mode, prune) for mode in modes)
-        complete = _settings.complete(modes, given)
-        complete["snr_db"] = float(complete["snr_db"])
-        vars(self).update(complete, modes=modes, _given=given)
+        vars(self).update(complete(modes, given), modes=modes, _given=given)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], /, **changes: Any) -> Self:
@@ -107,7 +77,7 @@ class Design:
 
     @property
     def _settings(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in _settings.NAMES}
+        return {key: getattr(self, key) for key in STORED}
 
     def _toml(self) -> str:
         return design_text(self.modes, self._settings)
@@ -124,3 +94,16 @@ class Design:
     def __repr__(self) -> str:
         given = "".join(f", {key}={value!r}" for key, value in self._given.items())
         return f"Design({'+'.join(mode.name for mode in self.modes)!r}{given})"
+
+
+def _signature_with_every_setting() -> inspect.Signature:
+    signature = inspect.signature(Design.__init__)
+    *leading, others = signature.parameters.values()
+    named = [
+        inspect.Parameter(name, others.KEYWORD_ONLY, default=None, annotation=setting.kind | None)
+        for name, setting in SETTINGS.items()
+    ]
+    return signature.replace(parameters=[*leading, *named])
+
+
+Design.__init__.__signature__ = _signature_with_every_setting()  # type: ignore[attr-defined]

@@ -8,7 +8,8 @@ from typing import Any
 
 from softmap.design import Design
 from softmap.support.errors import SoftmapError
-from softmap.support.storage import cached_folder, digest, source_digest
+from softmap.support.sources import source_digest
+from softmap.support.storage import cached_folder, digest
 
 from ._header import header
 from ._tidy import tidy

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from softmap.golden.channels import awgn, noise_power, rayleigh
 from softmap.golden.information import llr_information
 from softmap.golden.modulations.modulation import Modulation
 from softmap.support.errors import SoftmapError, unknown, whole_number
+from softmap.support.kernels import compiled
 
 from ._doping import dope, undoped
 from ._interleaver import Interleaver
@@ -155,7 +155,7 @@ def _has_stalled(best: list[float]) -> bool:
     return len(best) > _STALL_ITERATIONS and best[-1] - best[-1 - _STALL_ITERATIONS] < _STALL_GAIN
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _agreement(llrs: Llrs, bits: Bits) -> float:
     """Rises from 0 to 1 much as mutual information does, and needs no logarithm."""
     total = 0.0

@@ -1,6 +1,5 @@
 """Atomic writes, and the cache that several runs can share."""
 
-import functools
 import hashlib
 import os
 import secrets
@@ -49,13 +48,6 @@ def digest(*parts: str | bytes) -> str:
         data = part.encode() if isinstance(part, str) else part
         state.update(len(data).to_bytes(8, "little") + data)
     return state.hexdigest()[:24]
-
-
-@functools.cache
-def source_digest(*packages: str) -> str:
-    """A hash of softmap's own subpackages, so that a cached result never outlives its code."""
-    root = Path(__file__).parent
-    return digest(*(f.read_bytes() for p in packages for f in sorted((root / p).rglob("*.py"))))
 
 
 def cache_root() -> Path:

@@ -1,8 +1,11 @@
+import inspect
 import pickle
+import tomllib
 
 import pytest
 
 from softmap import Design, SoftmapError
+from softmap.design.settings import SETTINGS
 
 
 def test_defaults_follow_the_modulation():
@@ -62,3 +65,13 @@ def test_a_design_is_immutable_hashable_and_picklable():
 def test_bad_settings_name_their_cause(modulation, settings, words):
     with pytest.raises(SoftmapError, match=words):
         Design(modulation, **settings)
+
+
+def test_the_signature_and_the_help_show_every_setting(cli, tmp_path, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
+    Design("dsm8").save(tmp_path / "design.toml")
+    stored = set(tomllib.loads((tmp_path / "design.toml").read_text())) - {"format"}
+    assert stored | {"prune"} == set(inspect.signature(Design).parameters)
+    text = cli("generate", "--help").out
+    for setting in SETTINGS.values():
+        assert all(flag in text for flag in setting.flag.split("/"))

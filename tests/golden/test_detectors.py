@@ -5,7 +5,8 @@ import pytest
 
 import softmap
 from softmap import Modulation, SoftmapError
-from softmap.golden.detect import DETECTORS, detect
+from softmap.golden.detect import detect
+from softmap.golden.detectors import all_detectors
 from softmap.golden.modulations.modulation import label_bits
 from softmap.golden.modulations.presets import ALIASES, FAMILIES, TABLES
 
@@ -44,14 +45,11 @@ MODULATIONS = [softmap.modulation(name) for name in NAMES] + [
 ]
 
 
-def serves(detector, modulation):
-    if detector in ("pl", "pl-maxlog"):
-        return all(c.is_dsm for c in modulation._components)
-    return detector != "gaussian" or modulation._components[0].weights is not None
-
-
 CASES = [
-    pytest.param(m, d, id=f"{m.name}-{d}") for m in MODULATIONS for d in DETECTORS if serves(d, m)
+    pytest.param(m, d, id=f"{m.name}-{d}")
+    for m in MODULATIONS
+    for d, declared in all_detectors().items()
+    if declared.serves([m])
 ]
 
 

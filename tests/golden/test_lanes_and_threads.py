@@ -5,7 +5,7 @@ import pytest
 from numba import njit
 
 from softmap import SoftmapError
-from softmap.golden.detectors.kernels.simd import WIDTH, exp, get, log, put
+from softmap.golden.detectors._kernels.simd import WIDTH, exp, get, log, put
 from softmap.support.threads import in_parallel
 
 

@@ -9,6 +9,7 @@ from softmap.analysis.runner.arguments import MAX_SEED, snr_list
 from softmap.analysis.runner.jobs import key_of, stop_if_cancelled
 from softmap.analysis.runner.under_test import Subject, modulation_key
 from softmap.design import Design
+from softmap.golden.detectors import exact_detector, find_detector
 from softmap.golden.modulations.modulation import Modulation
 from softmap.link.receiver import CHANNELS, MAX_ITERATIONS
 from softmap.link.systems.hierarchical import RECEIVERS, Hierarchy
@@ -77,8 +78,8 @@ def hierarchical_rates(
 
 def _design_for(design: Design, constellation: Modulation) -> Design:
     """The same formats; a detector that needs a superposition gives way to the exact one."""
-    general = design.detector in ("app", "maxlog", "maxlog-bitwise")
-    detector = design.detector if general else "app"
+    serves = find_detector(design.detector).serves([constellation])
+    detector = design.detector if serves else exact_detector().name
     return design.replace(modulation=constellation, detector=detector, fold=None)
 
 

@@ -5,7 +5,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from softmap.design import Design
-from softmap.design.settings import INTEGERS, checked
+from softmap.design.settings import SETTINGS, checked
+from softmap.fixedpoint.datapaths import all_datapaths
+from softmap.golden.detectors import all_detectors, find_detector
 from softmap.support.errors import SoftmapError, unknown
 
 
@@ -31,7 +33,8 @@ class Choice(NamedTuple):
 
 Changes = dict[str, Any]
 
-UNLIMITED = INTEGERS["metric_bits"][1]
+_RANGES = {name: s.limits for name, s in SETTINGS.items() if s.kind is int and s.limits}
+UNLIMITED = _RANGES["metric_bits"][1]
 _FORMATS = ("y", "llr", "prior")
 _ZERO_BOUNDS = (1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
 _METRIC_WHOLE_BITS = range(3, 8)  # beyond these, metric_bits hardly ever binds
@@ -44,9 +47,9 @@ class Space:
     def __init__(self, design: Design, bounds: Mapping[str, Any]) -> None:
         self._design = design
         self.allowed: dict[str, list[Any]] = {
-            name: list(range(INTEGERS[name][0], INTEGERS[name][1] + 1))
+            name: list(range(_RANGES[name][0], _RANGES[name][1] + 1))
             for name in Choice._fields
-            if name in INTEGERS
+            if name in _RANGES
         }
         self.allowed |= {"detector": _detectors(design), "zero_bound": list(_ZERO_BOUNDS)}
         if not design.priors:
@@ -64,7 +67,9 @@ class Space:
 
     def is_free(self, name: str, choice: Choice) -> bool:
         """Whether the search may change this setting, and it has a meaning for the detector."""
-        return len(self.allowed[name]) > 1 and (name != "zero_bound" or choice.detector == "pl")
+        return len(self.allowed[name]) > 1 and (
+            name != "zero_bound" or name in find_detector(choice.detector).settings
+        )
 
     def contains(self, choice: Choice) -> bool:
         return all(value in self.allowed[name] for name, value in choice._asdict().items())
@@ -100,7 +105,7 @@ class Space:
         groups.append(list(_pair_steps(choice, "table_bits", "metric_frac")))
         groups[-1] += [{"table_bits": bits} for bits in range(choice.table_bits - 1)][-2:]
         groups[-1] += [{"table_bits": 0}]
-        if choice.detector == "pl":
+        if "zero_bound" in find_detector(choice.detector).settings:
             groups.append([{"zero_bound": bound} for bound in self.allowed["zero_bound"]])
         # A list such as 4, 6, 8 has no neighbours one apart, so each step lands on the next value.
         snapped = [[self._snapped(choice, changes) for changes in group] for group in groups]
@@ -145,11 +150,9 @@ def _pair_steps(choice: Choice, first: str, second: str) -> Iterator[Changes]:
 
 
 def _detectors(design: Design) -> list[str]:
-    """Those with a core of their own for this modulation."""
-    parts = [c for mode in design.modes for c in mode._components]
-    names = ["app", "maxlog"]
-    if all(c.is_dsm for c in parts):
-        names.append("pl")
-    if all(c.weights is not None for c in parts):
-        names.append("gaussian")
-    return names
+    """Return the detectors worth searching that have a core for this design's modulations."""
+    return [
+        name
+        for name, detector in all_detectors().items()
+        if detector.is_searched and detector.serves(design.modes) and name in all_datapaths()
+    ]

@@ -4,9 +4,10 @@ After Tschauner et al., "On the design of hierarchically modulated BICM-ID recei
 inter layer interferences". A layer is the first `bits` bits of every label.
 """
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from softmap.support.kernels import compiled
 
 Points = NDArray[np.complex128]
 
@@ -57,7 +58,7 @@ def hard_errors(points: Points, bits: int, n0: float) -> tuple[float, Points]:
     return float(errors.sum()), -errors @ rays
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _errors_along_rays(
     points: Points, wrong: NDArray[np.float64], rays: Points, n0: float
 ) -> NDArray[np.float64]:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from softmap.analysis.runner.arguments import SNR_RANGE, real_number
-from softmap.design.settings import usual_snr_db
+from softmap.design.detection import usual_snr_db
 from softmap.golden.channels import noise_power
 from softmap.golden.modulations.modulation import Modulation
 from softmap.support.errors import SoftmapError, whole_number

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from softmap.design.settings import REALS
+from softmap.design.detection import SNR_RANGE
 from softmap.support.errors import SoftmapError
 
-SNR_RANGE = REALS["snr_db"]
 MAX_SEED = 2**63 - 1
 MAX_SNRS = 1000
 

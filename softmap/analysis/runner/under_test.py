@@ -9,6 +9,7 @@ from softmap.demapping.demapper import ENGINES, Demapper
 from softmap.design import Design
 from softmap.golden.channels import awgn, noise_power
 from softmap.golden.detect import detect
+from softmap.golden.detectors import find_detector
 from softmap.golden.modulations.modulation import Modulation
 from softmap.support.errors import SoftmapError, unknown, whole_number
 from softmap.support.storage import digest
@@ -51,7 +52,7 @@ class Subject:
     def is_reference(self) -> bool:
         """Whether this is float APP itself."""
         d = self.design
-        return self.engine == "float" and d.detector == "app" and not d.fixed_noise
+        return self.engine == "float" and find_detector(d.detector).is_exact and not d.fixed_noise
 
     def demapper(self) -> Demapper:
         """The detector, with the sign and the extrinsic outputs that a receiver needs."""
@@ -101,5 +102,5 @@ def _float_function(modulation: Modulation, detector: str, zero_bound: float) ->
     y = awgn(modulation.map(rng.integers(0, 2, (8, modulation.bits))), n0, rng)
     priors = rng.normal(0, 4, (8, modulation.bits))
     llrs = detect(modulation, y, n0, priors, detector=detector, zero_bound=zero_bound)
-    bound = zero_bound if detector == "pl" else None
+    bound = zero_bound if "zero_bound" in find_detector(detector).settings else None
     return key_of(detector, bound, np.rint(8 * llrs).astype(int).tolist())

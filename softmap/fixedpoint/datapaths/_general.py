@@ -12,7 +12,7 @@ from softmap.fixedpoint.graph.values import Value, hull
 from softmap.golden.modulations.modulation import Component, label_bits
 from softmap.support.errors import SoftmapError
 
-from .cells import Beat, Cells
+from .cells import Beat, Cells, Combine
 
 MAX_POINTS = 512
 MAX_BITS = 12
@@ -21,12 +21,17 @@ _GUARD_BITS = 2
 _MOST_BROADCAST, _GROUP = 40, 8  # distinct coordinates; points that share a relay
 
 
-def detect(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
-    require_size(len(component.points), component.bits)
+def over_labels(cells: Cells, component: Component, beat: Beat, combine: Combine) -> list[Fixed]:
+    """Return each bit's LLR from the metrics of all labels, merged with `combine`."""
     by_point = metrics(cells, component, beat)
-    if cells.design.detector == "maxlog" and not component.is_bijective:
-        return cells.llrs(_maxlog_over_points(cells, component, by_point, beat.priors))
-    return cells.llrs(sum_out(cells, [by_point[k] for k in component.point_of_label], beat.priors))
+    table = [by_point[k] for k in component.point_of_label]
+    return cells.llrs(sum_out(cells, table, beat.priors, combine))
+
+
+def over_points(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
+    """Return each bit's LLR from the likeliest point, after the labels of a point are summed."""
+    by_point = metrics(cells, component, beat)
+    return cells.llrs(_maxlog_over_points(cells, component, by_point, beat.priors))
 
 
 def require_size(points: int, bits: int) -> None:
@@ -42,12 +47,13 @@ def metrics(cells: Cells, component: Component, beat: Beat) -> list[Value]:
 
     The term |y|^2 is common to all points. So is the bias of dropping bits without rounding.
     """
+    require_size(len(component.points), component.bits)
     frac, lift, points = cells.frac, cells.graph.lift, component.points
     scaled = [y.times(beat.inv_n0).at(frac + _GUARD_BITS) for y in beat.y]
     # A point that matters lies within about 4 sqrt(N0) of y, which bounds the error that its
     # rounding causes. The energy is that of the rounded point, for the two errors to cancel.
-    point_frac = max(math.ceil(math.log2(8 * math.sqrt(cells.sharpest))) + frac, 6)
-    energy_frac = max(math.ceil(math.log2(cells.sharpest)) + frac, 6)
+    point_frac = max(math.ceil(math.log2(8 * math.sqrt(cells.max_inv_n0))) + frac, 6)
+    energy_frac = max(math.ceil(math.log2(cells.max_inv_n0)) + frac, 6)
     parts = np.stack([points.real, points.imag][: len(scaled)], axis=1)
     coordinates = round_half_away(parts * 2.0**point_frac)
     energies = round_half_away((coordinates**2).sum(axis=1) * 2.0 ** (energy_frac - 2 * point_frac))
@@ -85,7 +91,9 @@ def _narrowed(cells: Cells, values: list[Value]) -> list[Value]:
     return [(value - best).within(lo - hi, 0).clamp(-limit, 0) for value in values]
 
 
-def sum_out(cells: Cells, table: Sequence[Value], priors: list[Value]) -> list[Value]:
+def sum_out(
+    cells: Cells, table: Sequence[Value], priors: list[Value], combine: Combine
+) -> list[Value]:
     """Each bit's extrinsic LLR, from a metric for each label.
 
     Summing out the second half of the bits leaves a small table for the first half, and the
@@ -99,7 +107,7 @@ def sum_out(cells: Cells, table: Sequence[Value], priors: list[Value]) -> list[V
     columns = [table[start::length] for start in range(length)]
 
     def merge(zero: Value, one: Value, prior: Value) -> Value:
-        return cells.combine(zero + prior, one)
+        return combine(zero + prior, one)
 
     def collapse(line: Sequence[Value], others: list[Value]) -> Value:
         for prior in reversed(others):
@@ -109,7 +117,10 @@ def sum_out(cells: Cells, table: Sequence[Value], priors: list[Value]) -> list[V
 
     lanes = [(row, second) for row in rows] + [(column, first) for column in columns]
     lines = each(cells.graph, collapse, lanes)
-    halves = [(cells, lines[: len(rows)], first), (cells, lines[len(rows) :], second)]
+    halves = [
+        (cells, lines[: len(rows)], first, combine),
+        (cells, lines[len(rows) :], second, combine),
+    ]
     return [llr for half in each(cells.graph, sum_out, halves) for llr in half]
 
 

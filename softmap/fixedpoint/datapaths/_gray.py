@@ -18,7 +18,7 @@ from softmap.fixedpoint.graph.folding import each
 from softmap.fixedpoint.graph.values import Value
 from softmap.golden.modulations.modulation import Component, label_bits
 
-from .cells import Beat, Cells, uniform_spacing
+from .cells import Beat, Cells, Combine, uniform_spacing
 
 _Reflection = tuple[Value, Value]  # f, and whether y lies outside the bit's boundary
 
@@ -41,15 +41,17 @@ def reflections(component: Component) -> list[tuple[int, bool]] | None:
     return found
 
 
-def with_priors(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
+def with_priors(
+    cells: Cells, component: Component, beat: Beat, combine: Combine, *, margin: int = 0
+) -> list[Fixed]:
     """Score each level with its priors, merge the levels by bit value, take the prior off again.
 
     Neighbours differ in one bit, so a score is its neighbour's plus a step and one prior, and
-    merging two neighbours needs no subtraction.
+    merging two neighbours needs no subtraction. `margin` is how far below its rival a score still
+    counts in `combine`.
     """
     bits, spacing = _bits_by_level(component), uniform_spacing(component) or 0.0
-    needed = cells.llr_reach + (component.bits - 1) * cells.prior_reach
-    needed += cells.negligible(4) if cells.design.detector == "app" else 0
+    needed = cells.llr_reach + (component.bits - 1) * cells.prior_reach + margin
     limit = cells.metric_limit(needed)
 
     def saturate(step: Value) -> Value:
@@ -73,8 +75,8 @@ def with_priors(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
 
     def merged(column: list[int], value: int) -> Value:
         runs = groupby(range(len(column)), key=column.__getitem__)
-        parts = [tree(cells.combine, [scores[k] for k in run]) for v, run in runs if v == value]
-        return tree(cells.combine, parts)
+        parts = [tree(combine, [scores[k] for k in run]) for v, run in runs if v == value]
+        return tree(combine, parts)
 
     sides = zip(bits.T.tolist(), beat.priors, strict=True)
     return cells.llrs([merged(c, 0) - merged(c, 1) - prior for c, prior in sides])
@@ -89,7 +91,7 @@ def maxlog_without_priors(cells: Cells, component: Component, beat: Beat) -> lis
     sum for the next bit.
     """
     design, half = cells.design, (uniform_spacing(component) or 0.0) / 2
-    frac = max(math.ceil(math.log2(4 * half * cells.sharpest)) + design.llr_frac, design.y_frac)
+    frac = max(math.ceil(math.log2(4 * half * cells.max_inv_n0)) + design.llr_frac, design.y_frac)
     y, zero = beat.y[0], cells.graph.lift(0)
 
     def bend(size: Value, left: int) -> tuple[Value, list[_Reflection]]:

@@ -7,8 +7,8 @@ from softmap.fixedpoint.graph.folding import each
 from softmap.fixedpoint.graph.values import Value
 from softmap.golden.modulations.modulation import Component, Modulation, table_component
 
-from ._general import metrics, require_size, sum_out
-from .cells import Beat, Cells
+from ._general import metrics, sum_out
+from .cells import Beat, Cells, Combine
 
 
 def chosen(mode: Value, options: list[list[Fixed]], count: int) -> list[Fixed]:
@@ -22,21 +22,16 @@ def _by_mode(mode: Value, options: Sequence[Sequence[Value]], count: int) -> lis
     return [mode.choose([o[n] if n < len(o) else 0 for o in options]) for n in range(count)]
 
 
-def can_share(cells: Cells) -> bool:
-    """Whether the modes can use the same cells, each with its own metrics."""
-    design = cells.design
-    parts = [part for mode in design.modes for part in mode._components]
-    exact = design.detector in ("app", "maxlog", "maxlog-bitwise") and not design.direct_lut
-    return exact and all(part.is_bijective for part in parts)
-
-
-def shared(cells: Cells, mode: Value, beat: Beat) -> list[list[Fixed]]:
+def shared(cells: Cells, mode: Value, beat: Beat, combine: Combine) -> list[list[Fixed]] | None:
     """Each mode's LLRs, valid while it is chosen; from one set of products and one of cells.
 
     A mode with fewer bits repeats each metric over the bits that it lacks, and gives them no
-    prior. Summing those out adds the same to every metric, which changes no LLR.
+    prior. Summing those out adds the same to every metric, which changes no LLR. The result is
+    None where labels share points, since such modes cannot share cells.
     """
     modes = cells.design.modes
+    if not all(part.is_bijective for m in modes for part in m._components):
+        return None
     on_axes = all([c.axis for c in m._components] == ["i", "q"] for m in modes)
     groups = list(zip(*(m._components if on_axes else (_whole(m),) for m in modes), strict=True))
     lanes = []
@@ -45,11 +40,12 @@ def shared(cells: Cells, mode: Value, beat: Beat) -> list[list[Fixed]]:
         seen = beat._replace(y=[beat.y[k]]) if on_axes else beat
         tables = []
         for part in parts:
-            require_size(len(part.points), part.bits)
             by_point = metrics(cells, part, seen)
             tables.append([by_point[p] for p in part.point_of_label.repeat(1 << bits - part.bits)])
         priors = [[beat.priors[column] for column in part.columns] for part in parts]
-        lanes.append((cells, _by_mode(mode, tables, 1 << bits), _by_mode(mode, priors, bits)))
+        lanes.append(
+            (cells, _by_mode(mode, tables, 1 << bits), _by_mode(mode, priors, bits), combine)
+        )
     found: list[dict[int, Value]] = [{} for _ in modes]
     for parts, llrs in zip(groups, each(cells.graph, sum_out, lanes), strict=True):
         for columns, part in zip(found, parts, strict=True):

@@ -3,7 +3,6 @@
 import functools
 import math
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,16 +17,8 @@ from softmap.golden.modulations.modulation import Component, Modulation
 from softmap.support.errors import SoftmapError
 from softmap.support.storage import digest
 
-from . import _direct, _general, _gray, _mappers, _modes, dsm, gaussian, pl
+from . import DetectorDatapath, _direct, _mappers, _modes, all_datapaths
 from .cells import Beat, Cells
-
-_Detector = Callable[[Cells, Component, Beat], list[Fixed]]
-_DSM: dict[str, _Detector] = {
-    "app": dsm.app,
-    "maxlog": dsm.maxlog,
-    "pl-maxlog": dsm.maxlog,
-    "pl": pl.pl,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,10 +94,10 @@ def _demapper(cells: Cells, fields: dict[str, Value], mode: Value) -> list[Fixed
     design = cells.design
     y = [Fixed(fields[name], design.y_frac) for name in "yiq" if name in fields]
     beat = Beat(y, _inv_n0(cells, fields), _priors(cells, fields))
-    if len(design.modes) > 1 and _modes.can_share(cells):
-        options = _modes.shared(cells, mode, beat)
-    else:
-        options = [_demap(cells, modulation, beat) for modulation in design.modes]
+    hardware = _hardware(design)
+    options = hardware.shared(cells, mode, beat) if len(design.modes) > 1 else None
+    if options is None:
+        options = [_demap(cells, hardware, modulation, beat) for modulation in design.modes]
     if design.posterior and design.priors:
         options = [
             cells.llrs([llr.at(cells.frac) + p for llr, p in zip(llrs, beat.priors, strict=False)])
@@ -116,7 +107,9 @@ def _demapper(cells: Cells, fields: dict[str, Value], mode: Value) -> list[Fixed
     return [Fixed(-llr.value, llr.frac) for llr in llrs] if design.opposite_sign else llrs
 
 
-def _demap(cells: Cells, modulation: Modulation, beat: Beat) -> list[Fixed]:
+def _demap(
+    cells: Cells, hardware: DetectorDatapath, modulation: Modulation, beat: Beat
+) -> list[Fixed]:
     parts = modulation._components
     lanes = []
     for part in parts:
@@ -124,7 +117,7 @@ def _demap(cells: Cells, modulation: Modulation, beat: Beat) -> list[Fixed]:
         twin = parts[0] if _same_points(part, parts[0]) else part
         y = [beat.y["iq".index(axis)] for axis in part.axis]
         lanes.append((cells, twin, Beat(y, beat.inv_n0, [beat.priors[n] for n in part.columns])))
-    found = each(cells.graph, lambda *lane: _detector(*lane[:2])(*lane), lanes)
+    found = each(cells.graph, hardware.llrs, lanes)
     columns = [n for part in parts for n in part.columns]
     llrs = [llr for part_llrs in found for llr in part_llrs]
     return [llrs[k] for k in np.argsort(columns)]
@@ -139,24 +132,16 @@ def _same_points(a: Component, b: Component) -> bool:
     )
 
 
-def _detector(cells: Cells, component: Component) -> _Detector:
-    design = cells.design
-    if design.detector == "maxlog-bitwise" and component.is_dsm and component.bits > 1:
-        raise SoftmapError(
-            "maxlog-bitwise has no DSM core: it ignores how many labels share a point, so an "
-            "iterative receiver never converges with it; use maxlog (or the float engine to see)"
-        )
+def _hardware(design: Design) -> DetectorDatapath:
+    declared = all_datapaths().get(design.detector)
+    parts = [part for mode in design.modes for part in mode._components]
+    if declared and not all(map(declared.applies, parts)):
+        raise SoftmapError(declared.refusal)
     if design.direct_lut:
-        return _direct.direct
-    if design.detector == "gaussian":
-        return gaussian.gaussian
-    if component.is_dsm and design.detector in _DSM:
-        return _DSM[design.detector]
-    if _gray.reflections(component) is None:
-        return _general.detect
-    if design.priors or design.detector == "app":
-        return _gray.with_priors
-    return _gray.maxlog_without_priors
+        return DetectorDatapath(name=design.detector, llrs=_direct.direct)
+    if declared is None:
+        raise SoftmapError(f"detector {design.detector} has no core; use the float engine")
+    return declared
 
 
 def _inv_n0(cells: Cells, fields: dict[str, Value]) -> Fixed:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from softmap.design import Design
-from softmap.design.settings import usual_snr_db
+from softmap.design.detection import usual_snr_db
 from softmap.fixedpoint import _tables
 from softmap.fixedpoint.graph.arithmetic import (
     DSP_BITS,
@@ -20,6 +20,9 @@ from softmap.fixedpoint.graph.arithmetic import (
 from softmap.fixedpoint.graph.folding import each
 from softmap.fixedpoint.graph.values import Graph, Value
 from softmap.golden.modulations.modulation import Component
+
+# Merges the metrics of two hypotheses: max* for an exact detector, the maximum for max-log.
+Combine = Callable[[Value, Value], Value]
 
 
 class Beat(NamedTuple):
@@ -46,7 +49,7 @@ class Cells:
         self.llr_reach += design.posterior * self.prior_reach
         # Constants are exact to about half an output step up to this 1/N0, 6 dB above the usual.
         usual = design.snr_db if design.fixed_noise else max(map(usual_snr_db, design.modes)) + 6
-        self.sharpest = 10 ** (usual / 10)
+        self.max_inv_n0 = 10 ** (usual / 10)
 
     def nats(self, amount: float) -> int:
         return math.ceil(amount * 2**self.frac)
@@ -68,11 +71,6 @@ class Cells:
         """ln(e^a + e^b)."""
         return maximum(a, b) + self.correction(a if b.equals(0) else b - a)
 
-    @property
-    def combine(self) -> Callable[[Value, Value], Value]:
-        """How the design's detector merges two hypotheses."""
-        return self.max_star if self.design.detector == "app" else maximum
-
     def soft_bit(self, prior: Value, frac: int) -> tuple[Value, Value]:
         """Mean and variance of a bit sent as +-1, with `frac` fraction bits."""
         doubt, variance, dropped = _tables.soft_bits(self.frac, frac)
@@ -83,24 +81,31 @@ class Cells:
     def position(self, y: Fixed, spacing: float, levels: int) -> Fixed:
         """y in half spacings, in which the levels of a uniform axis are whole numbers."""
         scaled = y.scaled(sparse(2 / spacing, self._tolerance(spacing, levels)))
-        frac = math.ceil(math.log2(max(self.sharpest * spacing**2, 4))) + self.frac
+        frac = math.ceil(math.log2(max(self.max_inv_n0 * spacing**2, 4))) + self.frac
         return scaled.at_most(min(frac, DSP_BITS - 2 - levels.bit_length()))
 
     def _tolerance(self, spacing: float, levels: int) -> float:
         """The error in 2 / spacing that moves the outermost step by half a unit."""
-        return 2.0**-self.frac / (max(self.sharpest * spacing**2, 4) * spacing * levels)
+        return 2.0**-self.frac / (max(self.max_inv_n0 * spacing**2, 4) * spacing * levels)
 
     def steps(
-        self, beat: Beat, spacing: float, levels: int, saturate: Callable[[Value], Value]
+        self,
+        beat: Beat,
+        spacing: float,
+        levels: int,
+        saturate: Callable[[Value], Value],
+        *,
+        by_position: bool = False,
     ) -> list[Value]:
         """ln p(y | level k + 1) - ln p(y | level k) along a uniform axis, in falling order.
 
         The step is spacing^2 / N0 times the distance of y from the two levels' midpoint in half
         spacings. That is linear in y, so one product serves all levels and nothing is squared.
+        `by_position` takes that product from `position`, for a datapath that needs it anyway.
         """
         design, factor = self.design, self.rough(spacing**2)
         gain = self.gain(beat.inv_n0, factor)
-        if design.detector == "pl":  # it needs the position anyway
+        if by_position:
             product = gain.times(self.position(beat.y[0], spacing, levels)).at(self.frac)
         else:  # scaling 1/N0 instead serves both axes, and leaves the shorter operand
             steeper = sparse(factor * 2 / spacing, factor * self._tolerance(spacing, levels))

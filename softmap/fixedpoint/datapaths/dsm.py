@@ -50,11 +50,19 @@ def maxlog(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
     return cells.llrs(each(cells.graph, llr, [(q,) for q in interferer_ratios(cells, beat)]))
 
 
-def channel_steps(cells: Cells, component: Component, beat: Beat, limit: int) -> list[Value]:
+def channel_steps(
+    cells: Cells, component: Component, beat: Beat, limit: int, *, by_position: bool = False
+) -> list[Value]:
     """g (y - z_k) for each interferer z_k, saturated."""
     spacing = float(component.points[1] - component.points[0])
     limit = cells.metric_limit(limit)
-    return cells.steps(beat, spacing, component.bits + 1, lambda step: step.saturate(limit))
+    return cells.steps(
+        beat,
+        spacing,
+        component.bits + 1,
+        lambda step: step.saturate(limit),
+        by_position=by_position,
+    )
 
 
 def interferer_ratios(cells: Cells, beat: Beat) -> list[list[Value]]:

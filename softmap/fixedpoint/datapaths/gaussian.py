@@ -17,16 +17,17 @@ from softmap.fixedpoint.graph.folding import each
 from softmap.fixedpoint.graph.values import Value
 from softmap.golden.modulations.modulation import Component
 
+from . import DetectorDatapath
 from .cells import Beat, Cells
 
 _GUARD_BITS = 3
 
 
-def gaussian(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
+def _llrs(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
     """4 w.(y - mean) / (N0 + variance), over the others; on one axis the variance counts twice."""
     assert component.weights is not None
     graph, lift = cells.graph, cells.graph.lift
-    frac = min(max(math.ceil(math.log2(cells.sharpest)) + cells.frac + 2, 8), 14)
+    frac = min(max(math.ceil(math.log2(cells.max_inv_n0)) + cells.frac + 2, 8), 14)
     parts = np.stack([component.weights.real, component.weights.imag][: len(beat.y)], axis=1)
     weights = [[lift(c) for c in row] for row in round_half_away(parts * 2.0**frac)]
     powers = [lift(p) for p in round_half_away(abs(component.weights) ** 2 * 2.0**frac)]
@@ -54,3 +55,6 @@ def gaussian(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
 
     lanes = [(weight, *moments) for weight, moments in zip(weights, layers, strict=True)]
     return cells.llrs(each(graph, llr, lanes))
+
+
+DATAPATH = DetectorDatapath(name="gaussian", llrs=_llrs)

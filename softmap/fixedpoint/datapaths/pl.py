@@ -20,15 +20,16 @@ from softmap.fixedpoint.graph.folding import each
 from softmap.fixedpoint.graph.values import Value
 from softmap.golden.modulations.modulation import Component
 
+from . import DetectorDatapath
 from .cells import Beat, Cells
 from .dsm import channel_steps, distance, interferer_ratios, soft_clamp
 
 _GUARD_BITS = 3
 
 
-def pl(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
+def _llrs(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
     layers = component.bits
-    steps = channel_steps(cells, component, beat, cells.llr_reach)
+    steps = channel_steps(cells, component, beat, cells.llr_reach, by_position=True)
     if layers == 1:
         return cells.llrs(steps)
     spacing = float(component.points[1] - component.points[0])
@@ -66,10 +67,10 @@ def _from_priors(cells: Cells, beat: Beat, position: Fixed, steps: list[Value]) 
     share = Fixed(magnitude(offset), frac).at_most(cells.frac + 1)
     past = [nearest.reaches(k + 1) for k in range(layers - 1)]
     graph.probe("segment", (shifted >> frac).clamp(0, 2 * layers - 1), range(2 * layers))
-    surprises, headroom = _all_ones(cells, beat.priors)
+    costs_of_one, headroom = _all_ones(cells, beat.priors)
 
-    def llr(ratios: list[Value], surprise: Value) -> Value:
-        too_low, kept_above = _zero_bound(ratios, headroom + surprise)
+    def llr(ratios: list[Value], cost_of_one: Value) -> Value:
+        too_low, kept_above = _zero_bound(ratios, headroom + cost_of_one)
         lo, hi = count_leading(too_low), count_leading(kept_above)
         graph.probe("zero bound, lowest kept", lo, range(layers))
         graph.probe("zero bound, highest kept", hi, range(layers))
@@ -87,19 +88,19 @@ def _from_priors(cells: Cells, beat: Beat, position: Fixed, steps: list[Value]) 
         level = level.within(min(double.lo, single.lo), max(double.hi, single.hi))
         return minimum(maximum(level, hi.choose(steps)), lo.choose(steps))
 
-    lanes = zip(interferer_ratios(cells, beat), surprises, strict=True)
+    lanes = zip(interferer_ratios(cells, beat), costs_of_one, strict=True)
     return each(graph, llr, list(lanes))
 
 
 def _all_ones(cells: Cells, priors: list[Value]) -> tuple[list[Value], Value]:
     """-ln P(b = 1) for each bit, and ln(P(all bits are 1) / zero bound)."""
-    surprises = each(
+    costs_of_one = each(
         cells.graph, cells.max_star, [(cells.graph.lift(0), prior) for prior in priors]
     )
-    everything = total(surprises)
+    everything = total(costs_of_one)
     bound = max(cells.design.zero_bound, 1e-300)
     allowance = min(math.floor(-math.log(bound) * 2**cells.frac), 2 * everything.hi)
-    return surprises, allowance - everything
+    return costs_of_one, allowance - everything
 
 
 def _zero_bound(ratios: list[Value], headroom: Value) -> tuple[list[Value], list[Value]]:
@@ -112,3 +113,6 @@ def _zero_bound(ratios: list[Value], headroom: Value) -> tuple[list[Value], list
     rising = [ratio.negative() for ratio in ratios]
     too_low = [both(u, up) for u, up in zip(unlikely, rising, strict=False)]
     return too_low, [either(opposite(u), up) for u, up in zip(unlikely[1:], rising, strict=True)]
+
+
+DATAPATH = DetectorDatapath(name="pl", llrs=_llrs)

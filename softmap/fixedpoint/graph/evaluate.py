@@ -7,8 +7,9 @@ block of symbols, in a loop that the compiler turns into vector instructions.
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from softmap.support.kernels import compiled
 
 from .program import (
     ADD,
@@ -32,7 +33,7 @@ from .program import (
 BLOCK = 256
 _FAR = 2.0**30  # beyond every code, and safe to convert
 _Array = NDArray[Any]
-_compiled = njit(cache=True, nogil=True, error_model="numpy")
+_compiled = compiled(error_model="numpy")
 
 
 @_compiled

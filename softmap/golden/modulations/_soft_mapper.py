@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from softmap.support.kernels import compiled
 from softmap.support.threads import in_parallel
 
 
@@ -41,7 +41,7 @@ def _rarer_probability(priors: NDArray[Any]) -> NDArray[Any]:
     return odds / (1 + odds)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _climb(
     edges: Any, levels: Any, points: Any, rare: Any, likelier: Any, mean: Any, variance: Any
 ) -> None:

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from softmap.support.errors import SoftmapError
+from softmap.support.kernels import compiled
 
 from .bcjr import Trellis
 from .code import Bits, Code, Llrs, check_length
@@ -67,13 +67,13 @@ def convolutional(
     return TrellisCode(name, trellis, copies, maxlog=maxlog)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _add_copies(llrs: Llrs, slots: NDArray[np.uint32], sums: Llrs) -> None:
     for n in range(len(llrs)):
         sums[slots[n]] += llrs[n]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _leave_out(llrs: Llrs, slots: NDArray[np.uint32], sums: Llrs, others: Llrs) -> Llrs:
     extrinsic = np.empty(len(llrs))
     for n in range(len(llrs)):

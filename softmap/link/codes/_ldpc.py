@@ -5,11 +5,11 @@ import re
 from pathlib import Path
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 from scipy.sparse import csr_array
 
 from softmap.support.errors import SoftmapError, whole_number
+from softmap.support.kernels import compiled
 from softmap.support.progress import note
 
 from ._alist import read_alist
@@ -95,7 +95,7 @@ def _regular(column_weight: int, row_weight: float, seed: int, info_bits: int) -
     return Ldpc(name, regular_checks(length - info_bits, length, column_weight, seed))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _sum_product(
     starts: Indices, columns: Indices, ratios: Llrs, messages: Llrs, surest: float
 ) -> Llrs:

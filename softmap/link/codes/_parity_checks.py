@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from softmap.support.errors import SoftmapError
+from softmap.support.kernels import compiled
 
 MAX_LENGTH = 250_000
 MAX_ONES = 2_000_000
@@ -106,7 +106,7 @@ class Encoder:
         return word
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _order_checks(
     starts: Indices, columns: Indices, column_starts: Indices, rows: Indices
 ) -> tuple[Indices, Indices]:
@@ -143,7 +143,7 @@ def _order_checks(
     return order[0, :found].copy(), order[1, :found].copy()
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _substitute(
     starts: Indices,
     columns: Indices,
@@ -173,7 +173,7 @@ def _substitute(
     return dense
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _eliminate(dense: NDArray[np.uint64]) -> Indices:
     """Gauss-Jordan over GF(2), in place. The pivot of each row; -1 for a dependent one."""
     pivots = np.full(len(dense), -1)
@@ -194,7 +194,7 @@ def _eliminate(dense: NDArray[np.uint64]) -> Indices:
     return pivots
 
 
-@numba.njit(cache=True, nogil=True)
+@compiled()
 def _settle(
     starts: Indices, columns: Indices, rows: Indices, settled: Indices, word: NDArray[np.uint8]
 ) -> None:

@@ -13,9 +13,11 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
 from numpy.typing import ArrayLike, NDArray
+
+from softmap.support.kernels import compiled
 
 from .code import Bits, Llrs
 
@@ -63,7 +65,7 @@ class Trellis:
         return np.log(odds, out=odds), np.log(info, out=info)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _walk(info: Bits, tail: int, info_of_branch: Bits) -> NDArray[np.int32]:
     branches = np.empty(len(info) + tail, np.int32)
     branch = 0
@@ -84,7 +86,7 @@ def _kernel(trellis: Trellis, maxlog: bool) -> Callable[..., None]:
     # Text, because Numba hands a literal string to an intrinsic and keys its cache on it.
     spec = " ".join(map(str, (int(maxlog), trellis.feedback, *trellis.outputs)))
 
-    @njit(cache=True, nogil=True)
+    @compiled()
     def kernel(odds: Llrs, terminated: bool, info: Llrs) -> None:
         blocks = (len(odds) + block - 1) // block
         alphas = np.empty((min(len(odds), block) + 1, states))

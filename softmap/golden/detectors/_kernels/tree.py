@@ -3,6 +3,7 @@
 The tree of `dsm<N>` has O(N^2) nodes, and that of a table two for each point.
 """
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ from .simd import WIDTH, get, lanes, minimum, put, scratch
 TREE = types.Tuple((INDICES, INDICES, types.Array(types.boolean, 1, "C", readonly=True)))
 
 
+@functools.lru_cache(maxsize=32)
 def flatten(component: Component) -> tuple[Any, ...]:
     """The tree with its nodes numbered level by level, as the kernels take it.
 

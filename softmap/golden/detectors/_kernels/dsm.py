@@ -4,12 +4,17 @@ With weight a, the other N - 1 layers add up to z_k = (2 k - N + 1) a when k of 
 Damrath, Hoeher and Forkel, "Piecewise linear detection for direct superposition modulation".
 """
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numba import types
 
+from softmap.golden.modulations.modulation import Component
+
 from .domains import (
+    CERTAIN,
     I_ROW,
     MATRIX,
     N0_ROW,
@@ -18,10 +23,12 @@ from .domains import (
     VECTOR,
     deliver,
     fetch,
+    filler,
     inlined,
     kernel,
     log_ratio,
     one,
+    plane,
     plus,
     times,
     weigh_bits,
@@ -31,6 +38,13 @@ from .domains import (
 from .simd import WIDTH, get, if_less, lanes, maximum, minimum, put, scratch
 
 MAXLOG, PL, PL_MAXLOG = range(3)
+
+
+def by_rule(component: Component, rule: int, zero_bound: float = 0.0) -> Callable[[Any], None]:
+    """Return the function that fills a batch with the LLRs of one of the three rules."""
+    # A bound of 0 still drops what known bits rule out.
+    bound = math.log(zero_bound) if zero_bound else -CERTAIN / 2
+    return filler(from_interferer, PROBABILITY, rule, bound, *plane(component.points))
 
 
 @inlined

@@ -2,8 +2,6 @@
 
 A kernel runs on probabilities first, which needs one exp an input and one log an output. It
 returns the symbols for which a sum came too near underflow, and those run again on logarithms.
-
-Numba's cache watches only a kernel's own file: after editing a helper, delete `__pycache__`.
 """
 
 from collections.abc import Callable
@@ -11,6 +9,8 @@ from typing import Any
 
 import numpy as np
 from numba import njit, types
+
+from softmap.support.kernels import compiled
 
 from .simd import WIDTH, exp, get, if_less, lanes, log, maximum, minimum, put
 
@@ -34,7 +34,19 @@ inlined = njit(forceinline=True, error_model="numpy")
 def kernel(*own: Any) -> Callable[[Any], Any]:
     """Compile `function(domain, symbols, batch, *own) -> symbols to run again`."""
     signature = types.int64[::1](types.int64, INDICES, _BATCH, *own)
-    return njit(signature, cache=True, nogil=True, error_model="numpy")
+    return compiled(signature, error_model="numpy")
+
+
+def filler(function: Any, domain: int, *arguments: Any) -> Callable[[Any], None]:
+    """Return a function that runs a kernel on a batch, first in `domain` and then on logarithms."""
+
+    def fill(batch: Any) -> None:
+        arrays = tuple(batch)
+        again = function(domain, np.arange(len(batch.llrs), dtype=np.int64), arrays, *arguments)
+        if len(again):
+            function(LOGARITHM, again, arrays, *arguments)
+
+    return fill
 
 
 @inlined

@@ -1,0 +1,142 @@
+"""The settings that fix a core's number formats, and their defaults.
+
+A format is a width and a count of fraction bits. Its default keeps the number of integer bits
+that the modulation needs, whichever of the two is given.
+"""
+
+import math
+
+from softmap.support.errors import SoftmapError
+
+from ._setting import Draft, Setting
+from .detection import usual_snr_db
+
+
+def _usual_db(draft: Draft) -> float:
+    return max(map(usual_snr_db, draft.modes))
+
+
+def _is_dsm(draft: Draft) -> bool:
+    return all(part.is_dsm for part in draft.components)
+
+
+def _y_whole(draft: Draft) -> int:
+    reach = max(max(abs(c.points.real).max(), abs(c.points.imag).max()) for c in draft.components)
+    return 1 + max(math.ceil(math.log2(min(1.25 * reach, reach + 0.75))), 1)
+
+
+def _y_bits(draft: Draft) -> int:
+    if "y_frac" in draft.given:
+        return _y_whole(draft) + draft.y_frac
+    sigma = math.sqrt(0.5 * 10 ** (-_usual_db(draft) / 10))
+    return max(_y_whole(draft) + max(round(math.log2(8 / sigma)), 5), 8)
+
+
+def _inv_n0_whole(draft: Draft) -> int:
+    return min(max(math.ceil((_usual_db(draft) + 12) / 3.0103), 8 if _is_dsm(draft) else 10), 15)
+
+
+def _inv_n0_bits(draft: Draft) -> int:
+    frac = draft.given.get("inv_n0_frac", 6 if _is_dsm(draft) else 4)
+    return min(frac + _inv_n0_whole(draft), 17)  # with its sign, more needs a second DSP block
+
+
+def _llr_frac(draft: Draft) -> int:
+    # DSM needs fine steps more than range, since its first LLRs are weak.
+    return draft.llr_bits - (4 if _is_dsm(draft) else max(min(5, draft.llr_bits - 2), 3))
+
+
+def _prior_frac(draft: Draft) -> int:
+    return draft.prior_bits - max(draft.llr_bits - draft.llr_frac, draft.declared.prior_whole_bits)
+
+
+class Formats:
+    """The widths and fraction bits of a design."""
+
+    _HEADING = "Number formats"
+
+    y_bits = Setting(
+        int,
+        "Width of a sample.",
+        default=_y_bits,
+        default_text="8, or what lets the noise at the usual SNR span about eight steps",
+        limits=(2, 18),
+    )
+    y_frac = Setting(
+        int,
+        "Fraction bits of a sample.",
+        default=lambda draft: draft.y_bits - _y_whole(draft),
+        default_text="what leaves a margin around the points",
+        limits=(0, 17),
+    )
+    inv_n0_bits = Setting(
+        int,
+        "Width of 1/N0, which is unsigned.",
+        default=_inv_n0_bits,
+        default_text="14 to 17",
+        limits=(2, 18),
+    )
+    inv_n0_frac = Setting(
+        int,
+        "Fraction bits of 1/N0.",
+        default=lambda draft: draft.inv_n0_bits - _inv_n0_whole(draft),
+        default_text="what reaches 12 dB above the usual SNR, and at least 30 dB (24 dB for DSM)",
+        limits=(0, 17),
+    )
+    llr_bits = Setting(int, "Width of an output LLR.", default=8, limits=(2, 16))
+    llr_frac = Setting(
+        int,
+        "Fraction bits of an output LLR.",
+        default=_llr_frac,
+        default_text="what reaches 16 nats; 8 nats for DSM and for 6 bits, and 4 nats for fewer",
+        limits=(0, 10),
+    )
+    prior_bits = Setting(
+        int,
+        "Width of a prior.",
+        default=lambda draft: draft.llr_bits,
+        default_text="as an output LLR",
+        limits=(2, 16),
+    )
+    prior_frac = Setting(
+        int,
+        "Fraction bits of a prior.",
+        default=_prior_frac,
+        default_text="what reaches as far as an output LLR, and 16 nats for `pl`",
+        limits=(0, 10),
+    )
+    metric_bits = Setting(
+        int,
+        "Width at which differences of metrics saturate. A core never uses more than its outputs "
+        "can show.",
+        default=32,
+        limits=(3, 32),
+    )
+    metric_frac = Setting(
+        int,
+        "Fraction bits of the metrics.",
+        default=lambda draft: max(draft.llr_frac, draft.prior_frac),
+        default_text="the finer of the LLRs and the priors",
+        limits=(0, 10),
+    )
+    table_bits = Setting(
+        int,
+        "Address bits of the max* correction table.",
+        default=lambda draft: draft.metric_frac + (1 if draft.metric_frac == 4 else 2),
+        default_text="two more than the metrics' fraction bits; 5 for four",
+        limits=(0, 13),
+    )
+
+    @staticmethod
+    def _check_together(draft: Draft) -> None:
+        for name in ("y", "llr", "prior", "metric"):
+            bits, frac = getattr(draft, f"{name}_bits"), getattr(draft, f"{name}_frac")
+            if frac >= bits:
+                raise SoftmapError(
+                    f"{name}_frac must be less than {name}_bits ({bits}), not {frac}"
+                )
+        if draft.inv_n0_frac > draft.inv_n0_bits:
+            raise SoftmapError(
+                f"inv_n0_frac must be at most inv_n0_bits ({draft.inv_n0_bits}), "
+                f"not {draft.inv_n0_frac}"
+            )

@@ -1,0 +1,34 @@
+"""The settings that trade a core's area against its speed, and never change its outputs."""
+
+from ._setting import Draft, Setting
+
+
+def _multipliers(draft: Draft) -> str:
+    """A core that is large beside its few products should not let DSP blocks set its clock."""
+    is_tree = draft.block == "demapper" and draft.priors and not draft.declared.is_linear
+    on_axes = len(draft.modes) == 1 and draft.components[0].axis != "iq"
+    return "logic" if is_tree and on_axes else "dsp"
+
+
+class Hardware:
+    """The settings that shape the pipeline."""
+
+    _HEADING = "Area and speed"
+
+    fold = Setting(
+        int, "Clocks a symbol; cells are reused to save area.", default=1, limits=(1, 256)
+    )
+    stage_depth = Setting(
+        int,
+        "Adders in series between two registers. More lower the clock, the latency and the count "
+        "of flip-flops.",
+        default=1,
+        limits=(1, 64),
+    )
+    multipliers = Setting(
+        str,
+        "Leave products to the synthesis tool's DSP blocks, or build them from pipelined adders.",
+        default=_multipliers,
+        default_text="`logic` for one DSM or QAM with priors, else `dsp`",
+        choices=lambda: ("dsp", "logic"),
+    )

@@ -1,0 +1,5 @@
+"""The hardware of `pl-maxlog`. The DSM core of `maxlog` already works from supporting points."""
+
+from . import DetectorDatapath, dsm
+
+DATAPATH = DetectorDatapath(name="pl-maxlog", llrs=dsm.maxlog)

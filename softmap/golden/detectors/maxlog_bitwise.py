@@ -1,0 +1,23 @@
+"""`maxlog-bitwise`: the likeliest label stands for each value of a bit.
+
+It equals `maxlog` where every label has a point of its own.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from . import Detector, Fill
+
+if TYPE_CHECKING:
+    from softmap.golden.modulations.modulation import Component
+
+
+def _prepare(component: Component) -> Fill:
+    from ._kernels.domains import MAX_LOG, filler
+    from ._kernels.tree import flatten, over_labels
+
+    return filler(over_labels, MAX_LOG, *flatten(component))
+
+
+DETECTOR = Detector(name="maxlog-bitwise", prepare=_prepare, is_searched=False)
