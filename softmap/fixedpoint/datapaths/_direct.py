@@ -31,5 +31,6 @@ def direct(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
         meaning = f"LLR of bit {column} of {modulation.name} at address {where}"
         values = tuple(codes[:, column].tolist())
         tables.append(Table(f"direct_llr{column}", values, first, design.llr_frac, meaning))
-    outputs = [Fixed(address.lookup(table), design.llr_frac) for table in tables]
+    with cells.graph.scope("", "The sample's code is the address of its LLRs in a table."):
+        outputs = [Fixed(address.lookup(t), design.llr_frac).named(t.name) for t in tables]
     return outputs * (component.bits // len(outputs))

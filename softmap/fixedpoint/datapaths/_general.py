@@ -31,7 +31,11 @@ def over_labels(cells: Cells, component: Component, beat: Beat, combine: Combine
 def over_points(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
     """Return each bit's LLR from the likeliest point, after the labels of a point are summed."""
     by_point = metrics(cells, component, beat)
-    return cells.llrs(_maxlog_over_points(cells, component, by_point, beat.priors))
+    comment = (
+        "Each LLR compares the likeliest points for 0 and 1, after a point's labels are summed."
+    )
+    with cells.graph.scope("", comment):
+        return cells.llrs(_maxlog_over_points(cells, component, by_point, beat.priors))
 
 
 def require_size(points: int, bits: int) -> None:
@@ -48,8 +52,17 @@ def metrics(cells: Cells, component: Component, beat: Beat) -> list[Value]:
     The term |y|^2 is common to all points. So is the bias of dropping bits without rounding.
     """
     require_size(len(component.points), component.bits)
+    with cells.graph.scope("", "The metric of each point x is (2 y.x - |x|^2) / N0."):
+        found = _point_metrics(cells, component, beat)
+    with cells.graph.scope("", "The metrics count from the best one, and saturate."):
+        return _narrowed(cells, found)
+
+
+def _point_metrics(cells: Cells, component: Component, beat: Beat) -> list[Value]:
     frac, lift, points = cells.frac, cells.graph.lift, component.points
     scaled = [y.times(beat.inv_n0).at(frac + _GUARD_BITS) for y in beat.y]
+    for axis, value in zip("iq" if len(scaled) > 1 else "y", scaled, strict=True):
+        value.named(f"{axis}_over_n0", frac + _GUARD_BITS)
     # A point that matters lies within about 4 sqrt(N0) of y, which bounds the error that its
     # rounding causes. The energy is that of the rounded point, for the two errors to cancel.
     point_frac = max(math.ceil(math.log2(8 * math.sqrt(cells.max_inv_n0))) + frac, 6)
@@ -62,9 +75,9 @@ def metrics(cells: Cells, component: Component, beat: Beat) -> list[Value]:
 
     def metric(factors: list[Value], constants: list[Value]) -> Value:
         *along, energy = map(multiply, factors, constants)
-        correlation = Fixed(total(along), correlation_frac)
-        cost = Fixed(energy, beat.inv_n0.frac + energy_frac)
-        return (correlation.at(common) - cost.at(common)) >> common - frac
+        correlation = Fixed(total(along), correlation_frac).named("correlation")
+        cost = Fixed(energy, beat.inv_n0.frac + energy_frac).named("energy")
+        return ((correlation.at(common) - cost.at(common)) >> common - frac).named("metric", frac)
 
     # Where the points share few constants, the factors pass from one group of labels to the next.
     # Sent to all points at once, they take more long wires than an FPGA has.
@@ -73,12 +86,11 @@ def metrics(cells: Cells, component: Component, beat: Beat) -> list[Value]:
     lanes: dict[int, tuple[list[Value], list[Value]]] = {}
     for point in dict.fromkeys(component.point_of_label.tolist()):
         if is_irregular and cells.design.fold == 1 and len(lanes) % _GROUP == 0:
-            factors = [factor.relay() for factor in factors]
+            factors = [factor.relay().named(f"factor_from{point}") for factor in factors]
         lanes[point] = (factors, [*map(lift, coordinates[point]), lift(energies[point])])
-    found = dict(
-        zip(lanes, each(cells.graph, metric, list(lanes.values()), SMALL_CELL), strict=True)
-    )
-    return _narrowed(cells, [found[point] for point in range(len(points))])
+    names = [f"point{point}" for point in lanes]
+    found = each(cells.graph, metric, list(lanes.values()), SMALL_CELL, names=names)
+    return [found[k] for k in np.argsort(list(lanes))]
 
 
 def _narrowed(cells: Cells, values: list[Value]) -> list[Value]:
@@ -87,8 +99,10 @@ def _narrowed(cells: Cells, values: list[Value]) -> list[Value]:
     limit = cells.metric_limit(hi - lo)
     if limit == hi - lo:
         return values
-    best = tree(maximum, values)
-    return [(value - best).within(lo - hi, 0).clamp(-limit, 0) for value in values]
+    best = tree(maximum, values).named("best", cells.frac)
+    return cells.numbered(
+        "relative", [(v - best).within(lo - hi, 0).clamp(-limit, 0) for v in values]
+    )
 
 
 def sum_out(
@@ -99,29 +113,38 @@ def sum_out(
     Summing out the second half of the bits leaves a small table for the first half, and the
     other way round. That takes about two cells a label for all bits together.
     """
+    with cells.graph.scope("", "The other bits are summed out of the labels' metrics, by halves."):
+        return _by_halves(cells, table, priors, combine)
+
+
+def _by_halves(
+    cells: Cells, table: Sequence[Value], priors: list[Value], combine: Combine
+) -> list[Value]:
     if len(priors) == 1:
-        return [table[0] - table[1]]
+        return [(table[0] - table[1]).named("extrinsic", cells.frac)]
     first, second = priors[: len(priors) // 2], priors[len(priors) // 2 :]
     length = 1 << len(second)
     rows = [table[start : start + length] for start in range(0, len(table), length)]
     columns = [table[start::length] for start in range(length)]
 
     def merge(zero: Value, one: Value, prior: Value) -> Value:
-        return combine(zero + prior, one)
+        return combine((zero + prior).named("zero", cells.frac), one).named("merged", cells.frac)
 
     def collapse(line: Sequence[Value], others: list[Value]) -> Value:
-        for prior in reversed(others):
+        for level, prior in enumerate(reversed(others)):
             pairs = [(a, b, prior) for a, b in zip(line[::2], line[1::2], strict=True)]
-            line = each(cells.graph, merge, pairs, SMALL_CELL)
+            line = each(cells.graph, merge, pairs, SMALL_CELL, names=f"level{level}_pair")
         return line[0]
 
     lanes = [(row, second) for row in rows] + [(column, first) for column in columns]
-    lines = each(cells.graph, collapse, lanes)
+    names = [f"row{k}" for k in range(len(rows))] + [f"column{k}" for k in range(length)]
+    lines = each(cells.graph, collapse, lanes, names=names)
     halves = [
         (cells, lines[: len(rows)], first, combine),
         (cells, lines[len(rows) :], second, combine),
     ]
-    return [llr for half in each(cells.graph, sum_out, halves) for llr in half]
+    found = each(cells.graph, _by_halves, halves, names=["first", "last"])
+    return [llr for half in found for llr in half]
 
 
 def _maxlog_over_points(
@@ -137,7 +160,8 @@ def _maxlog_over_points(
     zero = cells.graph.lift(0)
 
     def best(terms: list[tuple[Value, list[Value]]]) -> Value:
-        return tree(maximum, [metric + tree(cells.max_star, chances) for metric, chances in terms])
+        scores = [metric + tree(cells.max_star, chances) for metric, chances in terms]
+        return tree(maximum, cells.numbered("score", scores)).named("best", cells.frac)
 
     lanes = []
     for n in range(component.bits):
@@ -145,8 +169,13 @@ def _maxlog_over_points(
             chances: dict[int, list[Value]] = {}
             for label in np.flatnonzero(bits[:, n] == value):
                 zeros = [zero if b or k == n else priors[k] for k, b in enumerate(bits[label])]
-                chances.setdefault(component.point_of_label[label], []).append(total(zeros))
+                chances.setdefault(component.point_of_label[label], []).append(
+                    total(zeros).named(f"bit{n}_label{label}_prior", cells.frac)
+                )
             by_count = sorted(chances.items(), key=lambda item: len(item[1]))
             lanes.append(([(by_point[point], logs) for point, logs in by_count],))
-    sides = each(cells.graph, best, lanes)
-    return [a - b for a, b in zip(sides[::2], sides[1::2], strict=True)]
+    names = [f"bit{n}_is{value}" for n in range(component.bits) for value in (0, 1)]
+    sides = each(cells.graph, best, lanes, names=names)
+    return cells.numbered(
+        "extrinsic", [a - b for a, b in zip(sides[::2], sides[1::2], strict=True)]
+    )

@@ -57,29 +57,47 @@ def with_priors(
     def saturate(step: Value) -> Value:
         return step.saturate(limit) if limit < needed else _at_least_as_far(step, needed)
 
+    steps = cells.steps(beat, spacing, len(bits), saturate)
+    with cells.graph.scope("", "A level's score is its neighbour's plus a step and one prior."):
+        scores = _scores(cells, bits, steps, beat.priors)
+
+    def merged(column: list[int], value: int, name: str) -> Value:
+        parts = []
+        for v, levels in groupby(range(len(column)), key=column.__getitem__):
+            if v == value:
+                run = list(levels)
+                part = tree(combine, [scores[k] for k in run])
+                parts.append(part.named(f"levels{run[0]}to{run[-1]}", cells.frac))
+        return tree(combine, parts).named(f"{name}_is{value}", cells.frac)
+
+    comment = "Each LLR is the merged score for 0, less that for 1 and the bit's own prior."
+    with cells.graph.scope("", comment):
+        sides = enumerate(zip(bits.T.tolist(), beat.priors, strict=True))
+        llrs = [merged(c, 0, f"bit{n}") - merged(c, 1, f"bit{n}") - p for n, (c, p) in sides]
+    return cells.llrs(cells.numbered("extrinsic", llrs))
+
+
+def _scores(
+    cells: Cells, bits: np.ndarray, steps: list[Value], priors: list[Value]
+) -> dict[int, Value]:
+    """Return the log-probability of each level, less that of a level near the middle."""
     rises, falls = [], []
-    for k, step in enumerate(cells.steps(beat, spacing, len(bits), saturate)):
+    for k, step in enumerate(steps):
         changed = int(np.argmax(bits[k] ^ bits[k + 1]))
-        prior = beat.priors[changed]
+        prior = priors[changed]
         rises.append(step + prior if bits[k, changed] else step - prior)
         falls.append(None if bits[k, changed] else prior - step)
-    # Scores count from a level near the middle; from one whose left neighbour needs no negation.
+    cells.numbered("rise", rises)
+    # Scores count from a level whose left neighbour needs no negation.
     middle = len(bits) // 2
     middle -= middle > 1 and falls[middle - 1] is None
     scores = {middle: cells.graph.lift(0)}
     for k in range(middle, len(bits) - 1):
-        scores[k + 1] = scores[k] + rises[k]
+        scores[k + 1] = (scores[k] + rises[k]).named(f"score{k + 1}", cells.frac)
     for k in reversed(range(middle)):
         fall = falls[k] if k == middle - 1 else None
-        scores[k] = fall or scores[k + 1] - rises[k]
-
-    def merged(column: list[int], value: int) -> Value:
-        runs = groupby(range(len(column)), key=column.__getitem__)
-        parts = [tree(combine, [scores[k] for k in run]) for v, run in runs if v == value]
-        return tree(combine, parts)
-
-    sides = zip(bits.T.tolist(), beat.priors, strict=True)
-    return cells.llrs([merged(c, 0) - merged(c, 1) - prior for c, prior in sides])
+        scores[k] = (fall or scores[k + 1] - rises[k]).named(f"score{k}", cells.frac)
+    return scores
 
 
 def maxlog_without_priors(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
@@ -97,13 +115,13 @@ def maxlog_without_priors(cells: Cells, component: Component, beat: Beat) -> lis
     def bend(size: Value, left: int) -> tuple[Value, list[_Reflection]]:
         """The part of f that is not linear in the size, with `left` bits still to come."""
         overshoot = size - round(2**left * half * 2**frac - 0.5)
-        inside = overshoot.negative()
+        name = f"mirror{component.bits - left}"
+        inside = overshoot.named(f"{name}_overshoot", frac).negative().named(f"{name}_inside")
         # The ones' complement is a step short, which the boundary's rounding allows for.
         flipped = inside.select(~overshoot, overshoot).within(0, max(~overshoot.lo, overshoot.hi))
-        later = reflect(flipped, opposite(inside), left - 1)
-        return maximum(zero, overshoot) if left == 1 else later[0][0] + minimum(
-            zero, overshoot
-        ), later
+        later = reflect(flipped.named(f"{name}_distance", frac), opposite(inside), left - 1)
+        bent = maximum(zero, overshoot) if left == 1 else later[0][0] + minimum(zero, overshoot)
+        return bent.named(f"{name}_bend", frac), later
 
     def reflect(size: Value, outside: Value, left: int) -> list[_Reflection]:
         if not left:
@@ -111,27 +129,38 @@ def maxlog_without_priors(cells: Cells, component: Component, beat: Beat) -> lis
         bent, later = bend(size, left)
         # Taking the constant term from the rounded parts makes f exactly zero on the boundary.
         f = bent + ((size << left - 1) - bend(zero, left)[0])
-        return [(f.within(0, f.hi), outside), *later]
+        return [
+            (f.within(0, f.hi).named(f"mirror{component.bits - 1 - left}_size", frac), outside),
+            *later,
+        ]
 
-    start = magnitude(y.value) << frac - y.frac
-    found = reflect(start, opposite(y.value.negative()), component.bits - 1)
+    comment = (
+        "The sample is mirrored about each bit's boundary, which gives the LLR's sign and size."
+    )
+    with cells.graph.scope("", comment):
+        is_negative = y.value.negative().named("sign")
+        start = (magnitude(y.value) << frac - y.frac).named("magnitude", frac)
+        found = reflect(start, opposite(is_negative), component.bits - 1)
     for _, outside in found:
         cells.graph.probe("side of a reflection", outside, range(2))
-    gain = cells.gain(beat.inv_n0, cells.rough(4 * half))
 
     def llr(f: Value, is_negative: Value) -> Fixed:
-        product = gain.times(Fixed(f, frac))
+        product = gain.times(Fixed(f, frac)).named("product")
         drop = product.frac - design.llr_frac
         return Fixed(
             signed_rounded(product.value, is_negative, drop, cells.llr_limit), design.llr_frac
-        )
+        ).named("llr")
 
     order = reflections(component) or []
-    lanes = {
-        bit: (f, opposite(side) if zero_outside else side)
-        for (bit, zero_outside), (f, side) in zip(order, found, strict=True)
-    }
-    return each(cells.graph, llr, [lanes[bit] for bit in sorted(lanes)])
+    with cells.graph.scope(
+        "", "Each size is scaled by 1/N0, rounded, saturated and given its sign."
+    ):
+        gain = cells.gain(beat.inv_n0, cells.rough(4 * half))
+        lanes = {
+            bit: (f, opposite(side) if zero_outside else side)
+            for (bit, zero_outside), (f, side) in zip(order, found, strict=True)
+        }
+        return each(cells.graph, llr, [lanes[bit] for bit in sorted(lanes)], names="bit")
 
 
 def _at_least_as_far(step: Value, needed: int) -> Value:

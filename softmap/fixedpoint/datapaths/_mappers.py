@@ -14,7 +14,7 @@ from softmap.golden.modulations.modulation import Component
 
 from ._general import require_size
 from ._modes import chosen
-from .cells import Cells
+from .cells import Cells, axis_names
 
 _GUARD_BITS = 5
 _MAX_LISTED_BITS = 10
@@ -23,13 +23,14 @@ _MAX_LISTED_BITS = 10
 def mapper(cells: Cells, labels: list[Value], mode: Value) -> list[Fixed]:
     bits = [(label >> k).low(1) for label in labels for k in reversed(range(label.width))]
     options = []
-    for modulation in cells.design.modes:
+    for number, modulation in enumerate(cells.design.modes):
         own = bits[-modulation.bits :]
         point: dict[str, Fixed] = {}
         for part in modulation._components:
-            coordinates = _point(cells, part, [own[n] for n in part.columns])
+            with cells.mode_scope(number), cells.graph.scope("", "The label picks its point."):
+                coordinates = _point(cells, part, [own[n] for n in part.columns])
             point |= {
-                axis: Fixed(c, cells.design.y_frac)
+                axis: Fixed(c, cells.design.y_frac).named(f"point_{axis}")
                 for axis, c in zip(part.axis, coordinates, strict=True)
             }
         options.append(point)
@@ -38,17 +39,22 @@ def mapper(cells: Cells, labels: list[Value], mode: Value) -> list[Fixed]:
 
 def soft_mapper(cells: Cells, priors: list[Value], mode: Value) -> list[Fixed]:
     means, variances = [], []
-    for modulation in cells.design.modes:
+    comment = "The priors give the mean and the variance of the symbol."
+    for number, modulation in enumerate(cells.design.modes):
         mean: dict[str, Fixed] = {}
         spreads = []
-        for part in modulation._components:
-            *coordinates, variance = _moments(cells, part, [priors[n] for n in part.columns])
-            mean.update(zip(part.axis, coordinates, strict=True))
-            spreads.append(variance)
-        frac = max(variance.frac for variance in spreads)
+        parts = modulation._components
+        with cells.mode_scope(number), cells.graph.scope("", comment):
+            for part, name in zip(parts, axis_names(parts), strict=True):
+                with cells.graph.scope(name):
+                    *centre, variance = _moments(cells, part, [priors[n] for n in part.columns])
+                mean |= {a: c.named(f"mean_{a}") for a, c in zip(part.axis, centre, strict=True)}
+                spreads.append(variance.named("spread"))
+            frac = max(variance.frac for variance in spreads)
+            whole = Fixed(total([variance.at(frac) for variance in spreads]), frac)
         means.append(mean)
-        variances.append([Fixed(total([variance.at(frac) for variance in spreads]), frac)])
-    return _sample(cells, mode, means) + chosen(mode, variances, 1)
+        variances.append([whole.named("total_spread")])
+    return _sample(cells, mode, means) + chosen(mode, variances, outputs=["variance"])
 
 
 def _sample(cells: Cells, mode: Value, options: list[dict[str, Fixed]]) -> list[Fixed]:
@@ -56,7 +62,7 @@ def _sample(cells: Cells, mode: Value, options: list[dict[str, Fixed]]) -> list[
     axes = "iq" if any("q" in option for option in options) else "i"
     zero = Fixed(cells.graph.lift(0), 0)
     return chosen(
-        mode, [[option.get(axis, zero) for axis in axes] for option in options], len(axes)
+        mode, [[option.get(axis, zero) for axis in axes] for option in options], outputs=list(axes)
     )
 
 
@@ -80,7 +86,7 @@ def _point(cells: Cells, component: Component, bits: list[Value]) -> list[Value]
         for level, (bit, edges) in enumerate(zip(bits, component.edges, strict=True)):
             meaning = f"the tree's state after bit {level}, at address 2 * state + bit"
             states = Table(f"tree{level}", tuple(edges.ravel().tolist()), meaning=meaning)
-            index = index.join(bit, 1).lookup(states)
+            index = index.join(bit, 1).lookup(states).named(f"state{level}")
     meaning = "a coordinate of the point, by label, by state of the tree or by count of zeros"
     return [
         index.lookup(rounded_table(f"point_{axis}", part, frac=frac, first=0, meaning=meaning))
@@ -91,7 +97,7 @@ def _point(cells: Cells, component: Component, bits: list[Value]) -> list[Value]
 def _moments(cells: Cells, component: Component, priors: list[Value]) -> list[Fixed]:
     """The mean's coordinates, and then the variance."""
     frac = min(cells.design.y_frac + _GUARD_BITS, 15)
-    bits = each(cells.graph, cells.soft_bit, [(prior, frac) for prior in priors])
+    bits = each(cells.graph, cells.soft_bit, [(prior, frac) for prior in priors], names="bit")
     if component.weights is None or component.pruned:
         moments = _over_tree(cells, component, [mean for mean, _ in bits], frac)
         return [Fixed(moment, frac) for moment in moments]
@@ -116,11 +122,13 @@ def _over_tree(cells: Cells, component: Component, means: list[Value], frac: int
             (((a + b) << frac) + multiply(a - b, mean))
             .round(frac + 1)
             .within(min(a.lo, b.lo), max(a.hi, b.hi))
-            for a, b in zip(zero, one, strict=True)
+            .named(name, frac)
+            for a, b, name in zip(zero, one, [*component.axis, "energy"], strict=True)
         ]
 
-    for edges, mean in zip(component.edges[::-1], means[::-1], strict=True):
-        nodes = each(cells.graph, blend, [(nodes[a], nodes[b], mean) for a, b in edges])
+    for level in reversed(range(component.bits)):
+        lanes = [(nodes[a], nodes[b], means[level]) for a, b in component.edges[level]]
+        nodes = each(cells.graph, blend, lanes, names=f"level{level}_node")
     *centre, energy = nodes[0]
     return [*centre, energy - total([multiply(c, c) for c in centre]).round(frac)]
 

@@ -8,14 +8,18 @@ from softmap.fixedpoint.graph.values import Value
 from softmap.golden.modulations.modulation import Component, Modulation, table_component
 
 from ._general import metrics, sum_out
-from .cells import Beat, Cells, Combine
+from .cells import Beat, Cells, Combine, axis_names
 
 
-def chosen(mode: Value, options: list[list[Fixed]], count: int) -> list[Fixed]:
-    """The results of the chosen mode, in one format, padded with zeros to `count`."""
+def chosen(mode: Value, options: list[list[Fixed]], *, outputs: Sequence[str]) -> list[Fixed]:
+    """Return the chosen mode's value for each of the named outputs; zero where it has none."""
     frac = max(item.frac for option in options for item in option)
-    aligned = [[item.at(frac) for item in option] for option in options]
-    return [Fixed(value, frac) for value in _by_mode(mode, aligned, count)]
+    with mode.graph.scope("", "The beat's mode chooses which results go out."):
+        aligned = [[item.at(frac) for item in option] for option in options]
+        values = _by_mode(mode, aligned, len(outputs))
+    return [
+        Fixed(v, frac).named(f"{name}_of_mode") for v, name in zip(values, outputs, strict=True)
+    ]
 
 
 def _by_mode(mode: Value, options: Sequence[Sequence[Value]], count: int) -> list[Value]:
@@ -34,20 +38,25 @@ def shared(cells: Cells, mode: Value, beat: Beat, combine: Combine) -> list[list
         return None
     on_axes = all([c.axis for c in m._components] == ["i", "q"] for m in modes)
     groups = list(zip(*(m._components if on_axes else (_whole(m),) for m in modes), strict=True))
-    lanes = []
+    lanes, names = [], axis_names([parts[0] for parts in groups])
     for k, parts in enumerate(groups):
         bits = max(part.bits for part in parts)
         seen = beat._replace(y=[beat.y[k]]) if on_axes else beat
         tables = []
-        for part in parts:
-            by_point = metrics(cells, part, seen)
-            tables.append([by_point[p] for p in part.point_of_label.repeat(1 << bits - part.bits)])
-        priors = [[beat.priors[column] for column in part.columns] for part in parts]
+        with cells.graph.scope(names[k]):
+            for number, part in enumerate(parts):
+                with cells.mode_scope(number):
+                    by_point = metrics(cells, part, seen)
+                labels = part.point_of_label.repeat(1 << bits - part.bits)
+                tables.append([by_point[point] for point in labels])
+            own = [[beat.priors[column] for column in part.columns] for part in parts]
+            with cells.graph.scope("", "The beat's mode chooses the metrics and the priors."):
+                table, priors = _by_mode(mode, tables, 1 << bits), _by_mode(mode, own, bits)
         lanes.append(
-            (cells, _by_mode(mode, tables, 1 << bits), _by_mode(mode, priors, bits), combine)
+            (cells, cells.numbered("label", table), cells.numbered("prior", priors), combine)
         )
     found: list[dict[int, Value]] = [{} for _ in modes]
-    for parts, llrs in zip(groups, each(cells.graph, sum_out, lanes), strict=True):
+    for parts, llrs in zip(groups, each(cells.graph, sum_out, lanes, names=names), strict=True):
         for columns, part in zip(found, parts, strict=True):
             columns.update(zip(part.columns, llrs, strict=False))
     return [cells.llrs([columns[n] for n in sorted(columns)]) for columns in found]

@@ -18,7 +18,7 @@ from softmap.support.errors import SoftmapError
 from softmap.support.storage import digest
 
 from . import DetectorDatapath, _direct, _mappers, _modes, all_datapaths
-from .cells import Beat, Cells
+from .cells import Beat, Cells, axis_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,10 @@ def datapath(design: Design) -> Datapath:
         field.name: graph.node("input", (), n, field.lowest, field.highest)
         for n, field in enumerate(inputs.fields)
     }
-    mode = beat.get("mode", graph.lift(0)).clamp(0, len(design.modes) - 1)
+    for field in inputs.fields:
+        beat[field.name].name, beat[field.name].frac = field.name, field.frac
+    with graph.scope("", "A mode beyond the last one counts as the last one."):
+        mode = beat.get("mode", graph.lift(0)).clamp(0, len(design.modes) - 1).named("legal_mode")
     if len(design.modes) > 1:
         graph.probe("mode", mode, range(len(design.modes)))
     if design.block == "demapper":
@@ -75,10 +78,12 @@ def datapath(design: Design) -> Datapath:
         found = _mappers.mapper(cells, [v for name, v in beat.items() if name != "mode"], mode)
     else:
         found = _mappers.soft_mapper(cells, _priors(cells, beat), mode)
-    results = [
-        result.at(field.frac).clamp(-field.highest if field.signed else 0, field.highest)
-        for result, field in zip(found, outputs.fields, strict=True)
-    ]
+    results = []
+    with graph.scope("", "Each result is rounded to its output format and saturated."):
+        for result, field in zip(found, outputs.fields, strict=True):
+            rounded = result.at(field.frac).named(f"{field.name}_unclamped", field.frac)
+            clamped = rounded.clamp(-field.highest if field.signed else 0, field.highest)
+            results.append(clamped.named(f"{field.name}_clamped", field.frac))
     return Datapath(graph, inputs, outputs, tuple(results))
 
 
@@ -97,14 +102,23 @@ def _demapper(cells: Cells, fields: dict[str, Value], mode: Value) -> list[Fixed
     hardware = _hardware(design)
     options = hardware.shared(cells, mode, beat) if len(design.modes) > 1 else None
     if options is None:
-        options = [_demap(cells, hardware, modulation, beat) for modulation in design.modes]
+        options = []
+        for k, modulation in enumerate(design.modes):
+            with cells.mode_scope(k):
+                options.append(_demap(cells, hardware, modulation, beat))
     if design.posterior and design.priors:
-        options = [
-            cells.llrs([llr.at(cells.frac) + p for llr, p in zip(llrs, beat.priors, strict=False)])
-            for llrs in options
-        ]
-    llrs = _modes.chosen(mode, options, design.bits)
-    return [Fixed(-llr.value, llr.frac) for llr in llrs] if design.opposite_sign else llrs
+        with cells.graph.scope("", "Adding its prior makes each LLR an a-posteriori one."):
+            options = [_with_priors_added(cells, llrs, beat.priors) for llrs in options]
+    llrs = _modes.chosen(mode, options, outputs=[f"llr{n}" for n in range(design.bits)])
+    if not design.opposite_sign:
+        return llrs
+    with cells.graph.scope("", "The outputs are ln P(1)/P(0), so each LLR is negated."):
+        return [Fixed(-x.value, x.frac).named(f"llr{n}_negated") for n, x in enumerate(llrs)]
+
+
+def _with_priors_added(cells: Cells, llrs: list[Fixed], priors: list[Value]) -> list[Fixed]:
+    sums = cells.llrs([llr.at(cells.frac) + p for llr, p in zip(llrs, priors, strict=False)])
+    return [llr.named(f"llr{n}_posterior") for n, llr in enumerate(sums)]
 
 
 def _demap(
@@ -117,7 +131,7 @@ def _demap(
         twin = parts[0] if _same_points(part, parts[0]) else part
         y = [beat.y["iq".index(axis)] for axis in part.axis]
         lanes.append((cells, twin, Beat(y, beat.inv_n0, [beat.priors[n] for n in part.columns])))
-    found = each(cells.graph, hardware.llrs, lanes)
+    found = each(cells.graph, hardware.llrs, lanes, names=axis_names(parts))
     columns = [n for part in parts for n in part.columns]
     llrs = [llr for part_llrs in found for llr in part_llrs]
     return [llrs[k] for k in np.argsort(columns)]
@@ -156,4 +170,6 @@ def _inv_n0(cells: Cells, fields: dict[str, Value]) -> Fixed:
 def _priors(cells: Cells, fields: dict[str, Value]) -> list[Value]:
     design, zero = cells.design, cells.graph.lift(0)
     priors = [Fixed(fields.get(f"prior{n}", zero), design.prior_frac) for n in range(design.bits)]
-    return [-p.at(cells.frac) if design.opposite_sign else p.at(cells.frac) for p in priors]
+    with cells.graph.scope("", "The priors take the sign and the format of the metrics."):
+        metrics = [-p.at(cells.frac) if design.opposite_sign else p.at(cells.frac) for p in priors]
+        return [p.named(f"prior{n}_metric", cells.frac) for n, p in enumerate(metrics)]

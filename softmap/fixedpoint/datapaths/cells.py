@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import numpy as np
@@ -51,6 +52,10 @@ class Cells:
         usual = design.snr_db if design.fixed_noise else max(map(usual_snr_db, design.modes)) + 6
         self.max_inv_n0 = 10 ** (usual / 10)
 
+    def mode_scope(self, mode: int) -> AbstractContextManager[None]:
+        """Return the scope of the hardware that serves one mode alone."""
+        return self.graph.scope(f"mode{mode}" if len(self.design.modes) > 1 else "")
+
     def nats(self, amount: float) -> int:
         return math.ceil(amount * 2**self.frac)
 
@@ -74,15 +79,16 @@ class Cells:
     def soft_bit(self, prior: Value, frac: int) -> tuple[Value, Value]:
         """Mean and variance of a bit sent as +-1, with `frac` fraction bits."""
         doubt, variance, dropped = _tables.soft_bits(self.frac, frac)
-        address = magnitude(prior).round(dropped)
-        certainty = (1 << frac) - address.lookup(doubt)
-        return prior.negative().select(-certainty, certainty), address.lookup(variance)
+        address = magnitude(prior).round(dropped).named("prior_size", self.frac - dropped)
+        certainty = ((1 << frac) - address.lookup(doubt)).named("certainty", frac)
+        mean = prior.negative().select(-certainty, certainty).named("mean", frac)
+        return mean, address.lookup(variance).named("variance", frac)
 
     def position(self, y: Fixed, spacing: float, levels: int) -> Fixed:
         """y in half spacings, in which the levels of a uniform axis are whole numbers."""
         scaled = y.scaled(sparse(2 / spacing, self._tolerance(spacing, levels)))
         frac = math.ceil(math.log2(max(self.max_inv_n0 * spacing**2, 4))) + self.frac
-        return scaled.at_most(min(frac, DSP_BITS - 2 - levels.bit_length()))
+        return scaled.at_most(min(frac, DSP_BITS - 2 - levels.bit_length())).named("position")
 
     def _tolerance(self, spacing: float, levels: int) -> float:
         """The error in 2 / spacing that moves the outermost step by half a unit."""
@@ -104,36 +110,53 @@ class Cells:
         `by_position` takes that product from `position`, for a datapath that needs it anyway.
         """
         design, factor = self.design, self.rough(spacing**2)
-        gain = self.gain(beat.inv_n0, factor)
-        if by_position:
-            product = gain.times(self.position(beat.y[0], spacing, levels)).at(self.frac)
-        else:  # scaling 1/N0 instead serves both axes, and leaves the shorter operand
-            steeper = sparse(factor * 2 / spacing, factor * self._tolerance(spacing, levels))
-            slope = self.gain(beat.inv_n0, steeper).cut(
-                self.frac + design.y_bits - design.y_frac + 1
-            )
-            product = slope.times(beat.y[0]).at(self.frac)
 
         def either_side(multiple: Value) -> tuple[Value, Value]:
             offset = Fixed(multiple, gain.frac).at(self.frac)
+            offset.named(f"{multiple.name}_rounded" if multiple.name else "offset", self.frac)
             return saturate(product + offset), saturate(product - offset)
 
-        multiples = [(multiply(gain.value, midpoint),) for midpoint in range(levels - 2, 0, -2)]
-        pairs = each(self.graph, either_side, multiples)
-        centre = [saturate(product)] * (1 - levels % 2)
-        return [left for left, _ in pairs] + centre + [right for _, right in reversed(pairs)]
+        comment = "Each step is the log-likelihood of a level less that of the level below it."
+        with self.graph.scope("", comment):
+            gain = self.gain(beat.inv_n0, factor)
+            if by_position:
+                product = gain.times(self.position(beat.y[0], spacing, levels)).at(self.frac)
+            else:  # scaling 1/N0 instead serves both axes, and leaves the shorter operand
+                steeper = sparse(factor * 2 / spacing, factor * self._tolerance(spacing, levels))
+                kept = self.frac + design.y_bits - design.y_frac + 1
+                slope = self.gain(beat.inv_n0, steeper, "slope").cut(kept)
+                product = slope.times(beat.y[0]).at(self.frac)
+            product.named("central_step", self.frac)
+            multiples = [
+                (multiply(gain.value, midpoint).named(f"gain_times{midpoint}", gain.frac),)
+                for midpoint in range(levels - 2, 0, -2)
+            ]
+            pairs = each(self.graph, either_side, multiples, names=[""] * len(multiples))
+            centre = [saturate(product)] * (1 - levels % 2)
+        found = [left for left, _ in pairs] + centre + [right for _, right in reversed(pairs)]
+        return self.numbered("step", found)
 
     def rough(self, factor: float) -> float:
         """A factor that scales whole LLRs need be no more precise than they are."""
         return sparse(factor, factor * 2.0 ** -(self.design.llr_bits + 1))
 
-    def gain(self, inv_n0: Fixed, constant: float) -> Fixed:
-        """constant / N0, without the low bits that a DSP block has no room for."""
-        scaled = inv_n0.scaled(constant)
-        return scaled.cut(scaled.frac + DSP_BITS - 1 - scaled.value.width)
+    def gain(self, inv_n0: Fixed, constant: float, name: str = "gain") -> Fixed:
+        """Return constant / N0, without the low bits that a DSP block has no room for."""
+        with self.graph.scope("", "Constant factors are applied to 1/N0.", is_common=True):
+            scaled = inv_n0.scaled(constant)
+            return scaled.cut(scaled.frac + DSP_BITS - 1 - scaled.value.width).named(name)
+
+    def numbered(self, stem: str, metrics: Sequence[Value]) -> list[Value]:
+        """Name values in the metrics' format `stem0`, `stem1` and so on, and return them."""
+        return [value.named(f"{stem}{k}", self.frac) for k, value in enumerate(metrics)]
 
     def llrs(self, values: Sequence[Value]) -> list[Fixed]:
         return [Fixed(value, self.frac) for value in values]
+
+
+def axis_names(components: Sequence[Component]) -> list[str]:
+    """Return the name of each component's scope. A modulation's only component needs none."""
+    return [part.axis if len(components) > 1 else "" for part in components]
 
 
 def uniform_spacing(component: Component) -> float | None:

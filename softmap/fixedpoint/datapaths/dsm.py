@@ -30,7 +30,9 @@ def app(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
     """Sum out all bits but one from the channel's steps; the step that remains is its LLR."""
     needed = max(cells.llr_reach, cells.prior_reach) + cells.negligible(3)
     rising = channel_steps(cells, component, beat, needed)[::-1]
-    left = _leave_one_out(cells, _sum_out, rising, beat.priors)
+    comment = "All bits but one are summed out of the steps, and the step left is that bit's LLR."
+    with cells.graph.scope("", comment):
+        left = _leave_one_out(cells, _sum_out, rising, beat.priors)
     return cells.llrs([steps[0] for steps in left])
 
 
@@ -42,12 +44,19 @@ def maxlog(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
 
     def llr(plateaus: list[Value]) -> Value:
         passed = [(q - r).negative() for q, r in zip(plateaus, steps, strict=False)]
-        segment = count_leading(passed)
+        segment = count_leading([flag.named(f"passed{k}") for k, flag in enumerate(passed)])
+        segment.named("segment")
         cells.graph.probe("segment", segment, range(len(steps)))
-        plateau = segment.choose([-cells.llr_reach, *plateaus])
-        return maximum(plateau, segment.choose(steps))
+        plateau = segment.choose([-cells.llr_reach, *plateaus]).named("plateau", cells.frac)
+        return maximum(plateau, segment.choose(steps).named("step", cells.frac)).named(
+            "llr", cells.frac
+        )
 
-    return cells.llrs(each(cells.graph, llr, [(q,) for q in interferer_ratios(cells, beat)]))
+    lanes = [(ratios,) for ratios in interferer_ratios(cells, beat)]
+    with cells.graph.scope(
+        "", "Each LLR is the larger of the plateau and the step of its segment."
+    ):
+        return cells.llrs(each(cells.graph, llr, lanes, names="bit"))
 
 
 def channel_steps(
@@ -68,21 +77,24 @@ def channel_steps(
 def interferer_ratios(cells: Cells, beat: Beat) -> list[list[Value]]:
     """For each bit, ln(P_k / P_k+1), with P_k the probability of k zeros among the others."""
     if cells.design.priors:
-        return _leave_one_out(cells, _convolve, [], beat.priors)
+        comment = "The other bits' priors give the log ratios of neighbouring interferers."
+        with cells.graph.scope("others", comment):
+            return _leave_one_out(cells, _convolve, [], beat.priors)
     k = np.arange(1, len(beat.priors))
     codes = round_half_away(np.log(k / k[::-1]) * 2**cells.frac)
     return [[cells.graph.lift(code) for code in codes]] * len(beat.priors)
 
 
-def soft_clamp(pivot: Value, lower: _Distance, upper: _Distance) -> Value:
+def soft_clamp(pivot: Value, lower: _Distance, upper: _Distance, frac: int | None = None) -> Value:
     """The ratio that lies between two neighbours once a bit with prior -pivot is folded in."""
     clamped = upper[1].select(upper[0], lower[1].select(pivot, lower[0]))
-    return clamped + (lower[2] - upper[2])
+    return (clamped.named("clamped", frac) + (lower[2] - upper[2])).named("ratio", frac)
 
 
 def distance(cells: Cells, ratio: Value, pivot: Value) -> _Distance:
-    difference = ratio - pivot
-    return ratio, difference.negative(), cells.correction(difference)
+    difference = (ratio - pivot).named("distance", cells.frac)
+    is_below = difference.negative().named("below")
+    return ratio, is_below, cells.correction(difference).named("correction", cells.frac)
 
 
 def _sum_out(cells: Cells, rising: list[Value], pivot: Value) -> list[Value]:
@@ -99,12 +111,12 @@ def _convolve(cells: Cells, rising: list[Value], pivot: Value) -> list[Value]:
 
 
 def _distances(cells: Cells, ratios: list[Value], pivot: Value) -> list[_Distance]:
-    return each(cells.graph, distance, [(cells, r, pivot) for r in ratios], SMALL_CELL)
+    return each(cells.graph, distance, [(cells, r, pivot) for r in ratios], SMALL_CELL, names="k")
 
 
 def _between(cells: Cells, distances: list[_Distance], pivot: Value) -> list[Value]:
-    lanes = [(pivot, *pair) for pair in pairwise(distances)]
-    return each(cells.graph, soft_clamp, lanes, SMALL_CELL)
+    lanes = [(pivot, *pair, cells.frac) for pair in pairwise(distances)]
+    return each(cells.graph, soft_clamp, lanes, SMALL_CELL, names="k")
 
 
 def _leave_one_out(
@@ -112,13 +124,11 @@ def _leave_one_out(
 ) -> list[list[Value]]:
     """For each bit, `start` with all other bits absorbed. Halving the set shares most work."""
 
-    def absorb_all(ratios: list[Value], others: list[Value]) -> list[Value]:
-        for prior in others:
-            ratios = absorb(cells, ratios, -prior)
-        return ratios
-
     def descend(ratios: list[Value], others: list[Value], own: list[Value]) -> list[list[Value]]:
-        ratios = absorb_all(ratios, others)
+        with cells.graph.scope(_scope_name(own, priors)):
+            for k, prior in enumerate(others):
+                with cells.graph.scope(f"sum{k}"):
+                    ratios = absorb(cells, ratios, (-prior).named("pivot", cells.frac))
         if len(own) == 1:
             return [ratios]
         return [leaf for half in _halves([], own) for leaf in descend(ratios, *half)]
@@ -132,8 +142,16 @@ def _leave_one_out(
         <= cells.graph.turns
     ):
         lanes = deeper
-    found = each(cells.graph, descend, [(start, *lane) for lane in lanes])
+    found = each(cells.graph, descend, [(start, *lane) for lane in lanes], names=[""] * len(lanes))
     return [leaf for leaves in found for leaf in leaves]
+
+
+def _scope_name(own: list[Value], priors: list[Value]) -> str:
+    """Return a name such as `bits4to7` for the part of the tree that serves the bits `own`."""
+    if not set(own) <= set(priors):  # the bits of several lanes take turns
+        return f"lane_bits{len(own)}"
+    first, last = priors.index(own[0]), priors.index(own[-1])
+    return f"bit{first}" if first == last else f"bits{first}to{last}"
 
 
 def _halves(others: list[Value], own: list[Value]) -> list[tuple[list[Value], list[Value]]]:

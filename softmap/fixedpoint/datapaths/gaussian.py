@@ -34,27 +34,37 @@ def _llrs(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
 
     def layer(prior: Value, weight: list[Value], power: Value) -> tuple[list[Value], Value]:
         mean, variance = cells.soft_bit(prior, frac)
-        return [multiply(mean, w).round(frac) for w in weight], multiply(variance, power).round(
-            frac
-        )
+        shares = [multiply(mean, w).round(frac).named("weighted_mean", frac) for w in weight]
+        return shares, multiply(variance, power).round(frac).named("weighted_variance", frac)
 
-    layers = each(graph, layer, list(zip(beat.priors, weights, powers, strict=True)))
-    residual = [y.at(frac) - total([means[k] for means, _ in layers]) for k, y in enumerate(beat.y)]
-    all_variance = total([variance for _, variance in layers])
+    with graph.scope("", "The priors give each layer's mean and variance, and those of their sum."):
+        lanes = list(zip(beat.priors, weights, powers, strict=True))
+        layers = each(graph, layer, lanes, names="layer")
+        residual = [
+            (y.at(frac) - total([means[k] for means, _ in layers])).named(f"residual{k}", frac)
+            for k, y in enumerate(beat.y)
+        ]
+        all_variance = total([variance for _, variance in layers]).named("all_variance", frac)
     kept = cells.frac + _GUARD_BITS + 4
 
     def llr(weight: list[Value], means: list[Value], variance: Value) -> Value:
         terms = zip(residual, means, weight, strict=True)
         along = total([multiply(rest + own, w) for rest, own, w in terms]).round(frac)
+        along.named("projection", frac)
         others = (all_variance - variance).within(0, all_variance.hi) << 2 - len(beat.y)
         denominator = beat.inv_n0.times(Fixed(others, frac)).at(kept) + (1 << kept)
         # In half steps of the result, and times four.
         numerator = beat.inv_n0.times(Fixed(magnitude(along), frac)).at(kept + cells.frac + 3)
-        halves = divide(numerator, denominator, (2 * cells.llr_reach).bit_length())
-        return signed_rounded(halves, along.negative(), 1, cells.llr_reach)
+        numerator.named("numerator", kept + cells.frac + 1)
+        halves = divide(
+            numerator, denominator.named("denominator", kept), (2 * cells.llr_reach).bit_length()
+        )
+        halves.named("quotient", cells.frac + 1)
+        return signed_rounded(halves, along.negative(), 1, cells.llr_reach).named("llr", cells.frac)
 
-    lanes = [(weight, *moments) for weight, moments in zip(weights, layers, strict=True)]
-    return cells.llrs(each(graph, llr, lanes))
+    with graph.scope("", "Each LLR is the layer's residual over the variance of all the rest."):
+        bits = [(weight, *moments) for weight, moments in zip(weights, layers, strict=True)]
+        return cells.llrs(each(graph, llr, bits, names="bit"))
 
 
 DATAPATH = DetectorDatapath(name="gaussian", llrs=_llrs)

@@ -136,6 +136,11 @@ class Fixed(NamedTuple):
     value: Value
     frac: int
 
+    def named(self, name: str) -> "Fixed":
+        """Name the value as `Value.named` does, with these fraction bits."""
+        self.value.named(name, self.frac)
+        return self
+
     def at(self, frac: int) -> Value:
         """The value with `frac` fraction bits, rounded if need be."""
         return self.value.round(self.frac - frac)

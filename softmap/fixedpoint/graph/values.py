@@ -1,12 +1,15 @@
 """The language in which each datapath is written once: exact integers with known ranges.
 
-A datapath is a graph of `Value`s. `_evaluate` runs it on arrays, which is the bit-exact model,
+A datapath is a graph of `Value`s. `evaluate` runs it on arrays, which is the bit-exact model,
 and `softmap.hdl` turns it into a pipeline. Each value carries the range that it can take, so
 widths follow by themselves and nothing wraps. Equal expressions are one node, and constants
 fold as the graph is built.
 
 A datapath may use ranges to leave out work that changes nothing, but never to change a result:
 folding widens ranges, and must not alter the outputs.
+
+`Graph.scope` and `Value.named` give the values the names that their nets have in the Verilog.
+Names never change a graph.
 
     op        arguments     result
     input     -             field number `detail` of the beat
@@ -31,14 +34,22 @@ folding widens ranges, and must not alter the outputs.
     pick      a             folded: what a holds `detail` clocks after its first turn
 """
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 from softmap.support.errors import SoftmapError
 
+from .scopes import Scope
+
 MAX_NODES = 400_000
 WIRING = frozenset({"shl", "shr", "low", "join", "within", "invert", "pick"})
+# What a value is called that only leads up to a named one.
+_ROLES = {"add": "sum", "sub": "difference", "mul": "product", "negative": "sign"}
+_ROLES |= {"reaches": "reached", "round": "rounded", "clamp": "clamped", "size": "size"}
+_ROLES |= {"choose": "choice", "lookup": "entry", "spread": "turn", "relay": "relayed"}
 
 
 @dataclass(frozen=True)
@@ -76,10 +87,48 @@ class Value:
     lo: int
     hi: int
     span: int
+    scope: Scope
+    name: str = ""  # within the scope; wiring and constants have none
+    frac: int | None = None  # fraction bits, where they are known
 
     @property
     def width(self) -> int:
         return width_of(self.lo, self.hi)
+
+    def named(self, name: str, frac: int | None = None) -> "Value":
+        """Name this value, and after it the unnamed values that lead up to it; return the value.
+
+        A value keeps the first name that it gets. Wiring hands the name on to what it is wired
+        to, so `(a + b >> 1).named("mean")` names the adder.
+        """
+        taken: Counter[str] = Counter()
+        pending = [(self, frac, True)]
+        while pending:
+            value, bits, is_result = pending.pop()
+            if value.name or value.op in ("const", "input"):
+                continue
+            if value.op not in WIRING:
+                role = name if is_result else f"{name}_{value._role}"
+                taken[role] += 1
+                value.name = role + (str(taken[role]) if taken[role] > 1 else "")
+                value.frac = bits
+            is_result &= value.op in WIRING
+            pending += [(a, b, is_result) for a, b in reversed(value._argument_fracs(bits))]
+        return self
+
+    @property
+    def _role(self) -> str:
+        return "negated" if self._is_negation else _ROLES[self.op]
+
+    def _argument_fracs(self, frac: int | None) -> list[tuple["Value", int | None]]:
+        """Return each argument with its fraction bits, as far as they follow from the result's."""
+        if frac is None or self.op in ("mul", "negative", "reaches", "size", "lookup", "join"):
+            return [(arg, None) for arg in self.args]
+        if self.op in ("shl", "shr", "round"):
+            return [(self.args[0], frac + (-self.detail if self.op == "shl" else self.detail))]
+        return [
+            (a, None if self.op == "choose" and not k else frac) for k, a in enumerate(self.args)
+        ]
 
     def equals(self, constant: int) -> bool:
         return self.lo == self.hi == constant
@@ -214,6 +263,20 @@ class Graph:
         self.probes: dict[str, tuple[list[Value], range]] = {}
         self.constants: list[Table] = []  # tables that are built in as wiring, not looked up
         self._nodes: dict[Any, Value] = {}
+        self._scope = Scope()
+
+    @contextmanager
+    def scope(self, name: str, comment: str = "", *, is_common: bool = False) -> Iterator[None]:
+        """Put the values made inside the `with` block into a scope within the present one.
+
+        A common scope lies at the top level instead: it holds what several lanes share.
+        """
+        outer = self._scope
+        self._scope = Scope(name, comment, Scope() if is_common else outer)
+        try:
+            yield
+        finally:
+            self._scope = outer
 
     @property
     def turns(self) -> int:
@@ -259,7 +322,8 @@ class Graph:
         if key not in self._nodes:
             if len(self._nodes) >= MAX_NODES:
                 raise SoftmapError(f"this core needs more than {MAX_NODES:,} operations")
-            self._nodes[key] = Value(self, len(self._nodes), op, args, detail, lo, hi, span)
+            number = len(self._nodes)
+            self._nodes[key] = Value(self, number, op, args, detail, lo, hi, span, self._scope)
         return self._nodes[key]
 
 
