@@ -1,6 +1,5 @@
 """`softmap ber`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -53,7 +52,7 @@ def command(
 
     snr_db, ebn0_db = shared.decibels("--snr", snr), shared.decibels("--ebn0", ebn0)
     # Fixed noise without an SNR of its own follows each point.
-    rebuild = design_snr is None and Path(arguments.source).suffix.lower() != ".toml"
+    rebuild = design_snr is None and not arguments.is_stored
     if rebuild and (arguments.flags.get("fixed_noise") or arguments.flags.get("direct_lut")):
         design_snr = DesignArguments(arguments.source, {}).load().snr_db
     result = error_rates(

@@ -40,17 +40,22 @@ class DesignArguments:
         except SoftmapError:
             return False
 
+    @property
+    def is_stored(self) -> bool:
+        """Whether DESIGN is a design file, or a folder that stands for its `design.toml`."""
+        path = Path(self.source)
+        return path.suffix.lower() == ".toml" or (path.is_dir() and not self.is_name)
+
     def load(self, **settings: Any) -> "Design":
-        """The design, with the flags and then those `settings` that are not None applied."""
+        """Return the design, with the flags and then those `settings` that are not None applied."""
         from softmap.design import Design
 
         changes = self.flags | {k: v for k, v in settings.items() if v is not None}
-        if Path(self.source).suffix.lower() == ".toml":
-            return Design.load(self.source, **changes)
-        if Path(self.source).is_dir() and not self.is_name:
-            if not (stored := Path(self.source) / "design.toml").is_file():
+        if self.is_stored:
+            path = Path(self.source)
+            if path.is_dir() and not (path := path / "design.toml").is_file():
                 raise SoftmapError(f"{self.source} is a folder, and holds no design.toml")
-            return Design.load(stored, **changes)
+            return Design.load(path, **changes)
         return Design(self.source, **changes)
 
 

@@ -1,6 +1,7 @@
 """Runs a floating-point detector over the components of a modulation, on all cores."""
 
 from numbers import Real
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,11 +25,13 @@ def detect(
     *,
     detector: str = "app",
     zero_bound: float = 1e-4,
+    **settings: Any,
 ) -> NDArray[np.float64]:
     """Return the extrinsic LLRs ln P(0)/P(1), of shape (n, bits).
 
     `y` has shape (n,), `n0` is one number or has shape (n,), and `priors` has shape (n, bits).
-    A real modulation ignores the imaginary part of `y`.
+    A real modulation ignores the imaginary part of `y`. The detector is given those of
+    `settings` that it declares.
     """
     chosen = find_detector(detector)
     chosen.require([modulation])
@@ -43,7 +46,8 @@ def detect(
     nothing = np.broadcast_to(0.0, len(samples))
     i, q = samples.real, samples.imag if np.iscomplexobj(samples) else nothing
     axes = {"i": (i, nothing), "q": (q, nothing), "iq": (i, q)}
-    settings = {name: {"zero_bound": zero_bound}[name] for name in chosen.settings}
+    given = settings | {"zero_bound": zero_bound}
+    settings = {name: given[name] for name in chosen.settings if name in given}
     work = [
         (chosen.prepare(part, **settings), *axes[part.axis], np.array(part.columns, np.int64))
         for part in modulation._components

@@ -12,7 +12,13 @@ _state = threading.local()
 
 
 def thread_count() -> int:
-    """`SOFTMAP_THREADS`, or else the number of cores that this process may run on."""
+    """Return how many threads the caller may keep busy, itself included.
+
+    That is its share, where it is one of several workers; else `SOFTMAP_THREADS`; else the number
+    of cores that this process may run on.
+    """
+    if share := getattr(_state, "share", None):
+        return int(share)
     if text := os.environ.get("SOFTMAP_THREADS", "").strip():
         if not (text.isdecimal() and len(text) < 9 and 1 <= int(text) <= _MAX_THREADS):
             raise SoftmapError(
@@ -24,6 +30,11 @@ def thread_count() -> int:
     return os.cpu_count() or 1
 
 
+def limit_threads(share: int | None) -> None:
+    """Give the calling worker its share of the cores, so that nested work adds no more threads."""
+    _state.share = share
+
+
 def in_parallel(kernel: Callable[[int, int], object], count: int, *, grain: int) -> None:
     """Call `kernel(start, stop)` on pieces that cover `range(count)`.
 
@@ -32,7 +43,7 @@ def in_parallel(kernel: Callable[[int, int], object], count: int, *, grain: int)
     """
     if count <= 0:
         return
-    threads = 1 if getattr(_state, "busy", False) else min(thread_count(), count // grain)
+    threads = min(thread_count(), count // grain)
     if threads <= 1:
         kernel(0, count)
         return
@@ -42,7 +53,8 @@ def in_parallel(kernel: Callable[[int, int], object], count: int, *, grain: int)
     errors: list[BaseException] = []
 
     def work() -> None:
-        _state.busy = True
+        share = getattr(_state, "share", None)
+        limit_threads(1)
         try:
             while not errors:
                 with lock:
@@ -53,7 +65,7 @@ def in_parallel(kernel: Callable[[int, int], object], count: int, *, grain: int)
         except BaseException as error:
             errors.append(error)
         finally:
-            _state.busy = False
+            limit_threads(share)
 
     # No pool outlives the call, so a caller may fork.
     helpers = [threading.Thread(target=work, daemon=True) for _ in range(threads - 1)]

@@ -8,12 +8,12 @@ import pytest
 
 from softmap import Design, Modulation
 from softmap.analysis import exit_chart, explore
-from softmap.analysis.exit.chart import Judge
-from softmap.analysis.exit.transfer import Trial
+from softmap.analysis.exit.chart import LossEstimator
+from softmap.analysis.exit.transfer import ExitStimulus
 from softmap.analysis.exploration import explore as _explore
 from softmap.analysis.exploration._search import measure
 from softmap.analysis.runner.jobs import Runner
-from softmap.analysis.runner.under_test import Subject
+from softmap.analysis.runner.under_test import DetectorUnderTest
 
 QUICK = {"points": 5, "symbols": 2000}
 PINNED = {"detector": "app", "metric_bits": 32, "prior_bits": 6, "prior_frac": 2, "llr_frac": 3}
@@ -38,8 +38,12 @@ def test_the_search_comes_near_the_best_of_all_designs():
     design = Design("dsm4", **PINNED)
     found = explore(design, max_loss_db=0.2, bounds=PINNED | ranges, **QUICK)
     every = [dict(zip(ranges, v, strict=True)) for v in itertools.product(*ranges.values())]
-    judge = Judge(Trial(design.modulation, design.snr_db, **QUICK), Runner(), None, 1, 0.01)
-    measured = measure([Subject(design.replace(**c), "fixed") for c in every], judge)
+    loss_estimator = LossEstimator(
+        ExitStimulus(design.modulation, design.snr_db, **QUICK), Runner(), None, 1, 0.01
+    )
+    measured = measure(
+        [DetectorUnderTest(design.replace(**c), "fixed") for c in every], loss_estimator
+    )
     least = min(c.area for c in measured if c.loss <= 0.2)
     assert min(c.area for c in found.designs if c.loss <= 0.2) <= 1.02 * least
     assert {c.design for c in found.designs} <= {c.design for c in measured}
@@ -60,10 +64,10 @@ def test_nothing_beats_the_front_and_it_beats_all_else(result):
 
 def test_a_lucky_design_is_not_confirmed(result):
     lucky = replace(result.front[0], loss=0.0)
-    trial = Trial(lucky.design.modulation, 5, **QUICK)
-    referee = Judge(trial, Runner(), None, 1, 0.01)
-    assert _explore._confirm([lucky], referee, 0, 0.1) is None
-    assert _explore._confirm([lucky, result.front[-1]], referee, 0, 0.1).area > lucky.area
+    stimulus = ExitStimulus(lucky.design.modulation, 5, **QUICK)
+    confirmation = LossEstimator(stimulus, Runner(), None, 1, 0.01)
+    assert _explore._confirm([lucky], confirmation, 0, 0.1) is None
+    assert _explore._confirm([lucky, result.front[-1]], confirmation, 0, 0.1).area > lucky.area
 
 
 def test_files_agree_and_the_report_stands_alone(result, tmp_path):

@@ -1,17 +1,22 @@
 import functools
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import pytest
 
+import softmap
 from softmap import Design, SoftmapError
 from softmap.analysis import error_rates, exit_chart
 from softmap.analysis.runner.jobs import Job, Runner, stop_if_cancelled
+from softmap.analysis.runner.under_test import DetectorUnderTest
+from softmap.support.threads import in_parallel
 
 
 @pytest.fixture(autouse=True)
@@ -48,6 +53,53 @@ def test_a_result_of_a_newer_format_is_refused(results):
     next(results.iterdir()).write_text('{"format": 2, "result": 1}')
     with pytest.raises(SoftmapError, match="newer"):
         Runner().run(jobs, "")
+
+
+def test_a_stored_result_does_not_outlive_the_source(tmp_path):
+    copy = tmp_path / "copy" / "softmap"
+    shutil.copytree(Path(softmap.__file__).parent, copy)
+
+    def ber():
+        command = [
+            sys.executable,
+            "-m",
+            "softmap",
+            "ber",
+            "qpsk",
+            "--snr=7",
+            "--frames=2",
+            "--json",
+        ]
+        return json.loads(subprocess.check_output(command, cwd=copy.parent))["points"][0]["ber"]
+
+    assert ber() == pytest.approx(0.0126, rel=0.2)
+    with (copy / "golden" / "channels.py").open("a") as source:
+        source.write("\n_awgn = awgn\nawgn = lambda x, n0, rng: _awgn(x, 10 * n0, rng)\n")
+    assert ber() == pytest.approx(0.239, rel=0.05)
+
+
+def test_rtl_results_are_keyed_by_the_verilog(monkeypatch):
+    def key(engine, **settings):
+        return DetectorUnderTest(Design("qpsk", **settings), engine).key
+
+    assert key("fixed") == key("fixed", stage_depth=2)
+    before = key("rtl")
+    monkeypatch.setattr("softmap.hdl.verilog.verilog", lambda design: "module other; endmodule")
+    assert key("rtl") != before
+
+
+@pytest.mark.parametrize(("jobs", "most"), [(1, 3), (2, 2), (6, 3)])
+def test_jobs_and_the_kernels_in_them_share_the_threads(monkeypatch, jobs, most):
+    monkeypatch.setenv("SOFTMAP_THREADS", "3")
+    threads, together = set(), threading.Barrier(most, timeout=60)
+
+    def kernel(start, stop):
+        if threading.current_thread() not in threads:
+            threads.add(threading.current_thread())
+            together.wait()
+
+    Runner().run([Job(f"{n}", lambda: in_parallel(kernel, 99, grain=1)) for n in range(jobs)], "")
+    assert len(threads) == most
 
 
 def test_a_failure_stops_the_jobs_that_are_running():
@@ -123,3 +175,38 @@ def test_dask_gives_identical_results_with_a_worker_killed_midway(results):
 def test_a_malformed_scheduler_address_is_bad_input(cli):
     pytest.importorskip("distributed")
     cli("ber", "qam4", "--snr", 3, "--scheduler", "nonsense://").assert_refused("Dask scheduler")
+
+
+WITHOUT_SOFTMAP = """
+import asyncio, sys
+sys.modules["softmap"] = None
+import distributed
+
+LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+
+async def main():
+    async with distributed.Scheduler(port=0, **LOCAL) as s:
+        print(s.address, flush=True)
+        await asyncio.to_thread(input)
+        async with distributed.Worker(s.address, **LOCAL):
+            await asyncio.to_thread(sys.stdin.read)
+
+asyncio.run(main())
+"""
+
+
+@pytest.mark.slow
+def test_a_cluster_without_softmap_or_without_workers_says_so(cli, monkeypatch):
+    pytest.importorskip("distributed")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen([sys.executable, "-c", WITHOUT_SOFTMAP], text=True, **pipes) as cluster:
+        address, notes = cluster.stdout.readline().strip(), []
+
+        def start_a_worker(text):
+            notes.append(text)
+            print(file=cluster.stdin, flush=True)
+
+        monkeypatch.setattr("softmap.analysis.runner._dask.note", start_a_worker)
+        done = cli("ber", "qpsk", "--snr", 3, "--frames", 1, "--scheduler", address)
+    assert "has no workers" in notes[0]
+    done.assert_refused("a Dask worker cannot import this version of softmap")

@@ -4,7 +4,8 @@ import math
 import pytest
 
 from softmap.analysis import reproduce
-from softmap.analysis.ber.systems import SystemCurve, SystemPoint
+from softmap.analysis.ber.points import closed_form_point
+from softmap.analysis.ber.systems import SystemCurve
 from softmap.analysis.papers import _hierarchical, _pl_detection, _psm
 from softmap.analysis.papers._study import Study, followed, reaches
 from softmap.analysis.papers.claims import Findings
@@ -34,7 +35,7 @@ def test_verdicts(measured, verdicts):
 def test_a_curve_is_followed_until_it_encloses_the_target(least, last):
     def measure(snr):
         ber = 10.0**-snr * (10.0**-snr > least)
-        return SystemCurve("line", (SystemPoint(snr, ber, (ber, ber), 1, ()),))
+        return SystemCurve("line", (closed_form_point(snr, ber),))
 
     curve = followed(measure, 0, 2, 5e-5)
     assert max(point.snr_db for point in curve.points if point.ber) == last

@@ -1,4 +1,5 @@
 import pickle
+from dataclasses import replace
 from math import comb
 
 import numpy as np
@@ -8,8 +9,10 @@ from scipy.stats import norm
 import softmap
 from softmap import Design
 from softmap.analysis import clipping_rates, est_rates, hierarchical_rates
+from softmap.analysis.ber.engine import FrameErrors, Framing, StoppingRule
 from softmap.analysis.ber.est import BOUND, _Channel, matched_filter_bound
-from softmap.analysis.ber.systems import Effort, SystemCurve, SystemPoint
+from softmap.analysis.ber.points import closed_form_point
+from softmap.analysis.ber.systems import SystemCurve, receiver_curve
 from softmap.analysis.runner.jobs import Runner
 
 
@@ -108,15 +111,21 @@ def test_each_system_feels_the_word_lengths_of_the_integer_demapper(system):
 
 
 class Coin:
-    key, frame_bits = "coin", 1000
+    key, framing = "coin", Framing.of(1000, 500)
 
     def run(self, snr_db, frames):
-        return [[500, int(np.random.default_rng(n).poisson(snr_db))] for n in frames]
+        return [FrameErrors([500, np.random.default_rng(n).poisson(snr_db)]) for n in frames]
 
 
 def test_a_point_ends_at_its_precision_whatever_the_number_of_workers():
     curves = [
-        Effort(Runner(fresh=True, workers=workers), 5000, 0.05).curve("coin", Coin(), [0.5, 0.0])
+        receiver_curve(
+            "coin",
+            Coin(),
+            [0.5, 0.0],
+            StoppingRule.to_precision(0.05, 5000),
+            Runner(fresh=True, workers=workers),
+        )
         for workers in (1, 3)
     ]
     assert curves[0] == curves[1] == pickle.loads(pickle.dumps(curves[0]))
@@ -128,7 +137,8 @@ def test_a_point_ends_at_its_precision_whatever_the_number_of_workers():
 def test_a_crossing_is_interpolated_in_the_logarithm_and_never_extrapolated():
     rates = {3: 0.0, 1: 1e-2, 2: 1e-4}
     curve = SystemCurve(
-        "", tuple(SystemPoint(s, r, (r, r), 1, (r**0.5, r)) for s, r in rates.items())
+        "",
+        tuple(replace(closed_form_point(s, r), by_iteration=(r**0.5, r)) for s, r in rates.items()),
     )
     assert curve.crossing(1e-3) == pytest.approx(1.5)
     assert curve.crossing(10**-1.25, iteration=1) == pytest.approx(1.25)

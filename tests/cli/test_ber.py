@@ -1,5 +1,7 @@
 import pytest
 
+from softmap import Design
+
 SMALL = ("--info-bits", 1000, "--frames", 4, "--iterations", 3)
 
 
@@ -68,3 +70,13 @@ def test_the_rtl_makes_the_same_errors_as_its_model(cli):
 )
 def test_bad_input(cli, options, word):
     cli("ber", "qam4", *options).assert_refused(word)
+
+
+def test_a_folder_keeps_its_fixed_noise_as_its_design_file_does(cli, tmp_path):
+    Design("qam16", fixed_noise=True, snr_db=20).save(tmp_path / "design.toml")
+
+    def ber(*design):
+        options = ("--code", "conv:5,7", "--snr", 4, "--frames", 2, "--iterations", 1, "--json")
+        return cli("ber", *design, "--engine", "fixed", *options).json["points"][0]["ber"]
+
+    assert ber(tmp_path) == ber(tmp_path / "design.toml") > 1.2 * ber("qam16", "--fixed-noise")

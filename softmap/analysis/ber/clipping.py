@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from softmap.analysis.runner.arguments import MAX_SEED, snr_list
+from softmap.analysis.runner.arguments import MAX_SEED, es_n0_list
 from softmap.analysis.runner.jobs import key_of, stop_if_cancelled
-from softmap.analysis.runner.under_test import Subject
+from softmap.analysis.runner.under_test import DetectorUnderTest
 from softmap.design import Design
 from softmap.golden.information import mutual_information
 from softmap.golden.modulations.modulation import MAX_TABLE_BITS
@@ -19,7 +19,8 @@ from softmap.link.receiver import CHANNELS, MAX_ITERATIONS, Frame, send
 from softmap.link.systems.clipping import COMPENSATIONS, Clipper
 from softmap.support.errors import SoftmapError, unknown, whole_number
 
-from .systems import Effort, SystemRates, chosen
+from .engine import FrameErrors, Framing, StoppingRule
+from .systems import SystemRates, chosen, receiver_curve
 
 
 def clipping_rates(
@@ -48,8 +49,8 @@ def clipping_rates(
     `receivers` names the compensations to try (`none`, `soft`, `optimal`) and, as `unclipped`,
     the link without a clipper. docs/systems.md describes the rest.
     """
-    subject = Subject(design, engine, mode, port)
-    modulation = subject.modulation
+    dut = DetectorUnderTest(design, engine, mode, port)
+    modulation = dut.modulation
     clipper = Clipper(modulation, ratio=ratio, peak_db=peak_db)
     outer = code if isinstance(code, Code) else parse_code(code, info_bits)
     names = chosen("receiver", receivers, ("unclipped", *COMPENSATIONS))
@@ -61,15 +62,13 @@ def clipping_rates(
         raise unknown("channel", str(channel), CHANNELS)
     if (snr_db is None) == (ebn0_db is None):
         raise SoftmapError("give either Es/N0 (--snr) or Eb/N0 (--ebn0)")
-    bits_db = 10 * math.log10(outer.info_bits / math.ceil(outer.code_bits / modulation.bits))
-    snrs = snr_list(np.array(snr_list(ebn0_db)) + bits_db if snr_db is None else snr_db)
+    bits_db = _framing(outer, dut).bits_db
+    snrs = es_n0_list(snr_db, ebn0_db, bits_db)
     whole_number("the number of iterations", iterations, 1, MAX_ITERATIONS)
     whole_number("the seed", seed, 0, MAX_SEED)
-    effort = Effort(subject.runner(scheduler, fresh), frames, precision)
-    link = partial(
-        _Link, subject, clipper, outer, iterations if design.priors else 1, channel, seed
-    )
-    curves = tuple(effort.curve(name, link(name), snrs) for name in names)
+    rule, runner = StoppingRule.to_precision(precision, frames), dut.runner(scheduler, fresh)
+    link = partial(_Link, dut, clipper, outer, iterations if design.priors else 1, channel, seed)
+    curves = tuple(receiver_curve(name, link(name), snrs, rule, runner) for name in names)
     facts = {
         "code": outer.name,
         "ebn0_db": [snr - bits_db for snr in snrs],
@@ -81,12 +80,16 @@ def clipping_rates(
     if channel == "awgn" and modulation.bits <= MAX_TABLE_BITS:
         facts["information"] = mutual_information(clipper.clipped, snrs).tolist()
         facts["unclipped_information"] = mutual_information(modulation, snrs).tolist()
-    return SystemRates("clipping", modulation.name, subject.label, curves, facts)
+    return SystemRates("clipping", modulation.name, dut.label, curves, facts)
+
+
+def _framing(code: Code, dut: DetectorUnderTest) -> Framing:
+    return Framing.of(code.info_bits, math.ceil(code.code_bits / dut.modulation.bits))
 
 
 @dataclass(frozen=True)
 class _Link:
-    subject: Subject
+    dut: DetectorUnderTest
     clipper: Clipper
     code: Code
     iterations: int
@@ -98,24 +101,24 @@ class _Link:
     def key(self) -> str:
         clipping = None if self.receiver == "unclipped" else round(self.clipper.ratio, 9)
         options = (self.receiver, clipping, self.iterations, self.channel, self.seed)
-        return key_of("clipping", self.subject.key, self.code._fingerprint, options)
+        return key_of("clipping", self.dut.key, self.code._fingerprint, options)
 
     @property
-    def frame_bits(self) -> int:
-        return self.code.info_bits
+    def framing(self) -> Framing:
+        return _framing(self.code, self.dut)
 
-    def run(self, snr_db: float, frames: range) -> list[Sequence[float]]:
-        histories: list[Sequence[float]] = []
+    def run(self, snr_db: float, frames: range) -> list[FrameErrors]:
+        results: list[FrameErrors] = []
         clips = self.receiver != "unclipped"
-        with self.subject.demapper() as plain:
+        with self.dut.demapper() as plain:
             detector = (
                 self.clipper.compensated(plain, compensation=self.receiver) if clips else plain
             )
             for index in frames:
                 stop_if_cancelled()
                 rng = np.random.default_rng((self.seed, index))
-                frame = Frame(self.subject.modulation, self.code, rng)
+                frame = Frame(self.dut.modulation, self.code, rng)
                 sent = self.clipper(frame.symbols) if clips else frame.symbols
                 seen = partial(detector, *send(sent, snr_db, self.channel, rng))
-                histories.append(frame.receive(seen, self.iterations).history)
-        return histories
+                results.append(FrameErrors(frame.receive(seen, self.iterations).history))
+        return results

@@ -14,14 +14,16 @@ from scipy.special import gammaln, logsumexp
 from softmap.analysis.optimization.layers import hard_errors
 from softmap.analysis.runner.arguments import MAX_SEED, snr_list
 from softmap.analysis.runner.jobs import key_of, stop_if_cancelled
-from softmap.analysis.runner.under_test import Subject
+from softmap.analysis.runner.under_test import DetectorUnderTest
 from softmap.design import Design
 from softmap.golden.channels import awgn, noise_power
 from softmap.golden.modulations.modulation import Modulation
 from softmap.link.systems.est import Est
 from softmap.support.errors import SoftmapError, whole_number
 
-from .systems import Effort, SystemCurve, SystemPoint, SystemRates, chosen
+from .engine import FrameErrors, Framing, StoppingRule
+from .points import closed_form_point
+from .systems import SystemCurve, SystemRates, chosen, receiver_curve
 
 BOUND = "matched-filter bound"
 _NAMED = {"proakis-b": (0.407, 0.815, 0.407)}
@@ -53,8 +55,8 @@ def est_rates(
     `channel` is `proakis-b`, `fading<L>` (L Rayleigh taps of equal power, new for each block) or
     the taps, which are scaled to energy 1. docs/systems.md describes the rest.
     """
-    subject = Subject(design, engine, mode, port)
-    modulation, snrs, path = subject.modulation, snr_list(snr_db), _Channel.parse(channel)
+    dut = DetectorUnderTest(design, engine, mode, port)
+    modulation, snrs, path = dut.modulation, snr_list(snr_db), _Channel.parse(channel)
     whole_number("the block length", block, max(path.length, 2), 1 << 20)
     whole_number("the seed", seed, 0, MAX_SEED)
     shared: dict[str, Any] = {"block": block, "prefix": path.length - 1, "iterations": iterations}
@@ -64,13 +66,16 @@ def est_rates(
     ]
     if iterations * block * modulation.bits > _MAX_LLRS:
         raise SoftmapError(f"{iterations} iterations on blocks of {block:,} need too much memory")
-    effort = Effort(subject.runner(scheduler, fresh), frames, precision)
-    curves = [effort.curve(est.receiver, _Equaliser(subject, est, path), snrs) for est in systems]
+    rule, runner = StoppingRule.to_precision(precision, frames), dut.runner(scheduler, fresh)
+    curves = [
+        receiver_curve(est.receiver, _Equaliser(dut, est, path), snrs, rule, runner)
+        for est in systems
+    ]
     if all(c.is_bijective and c.bits <= _MAX_BOUND_BITS for c in modulation._components):
         curves.append(matched_filter_bound(modulation, snrs, 0 if path.taps else path.length))
     taps = [[tap.real, tap.imag] for tap in path.taps]
     facts = {"taps": taps} if taps else {"fading_taps": path.length}
-    return SystemRates("EST", modulation.name, subject.label, tuple(curves), facts | shared)
+    return SystemRates("EST", modulation.name, dut.label, tuple(curves), facts | shared)
 
 
 def matched_filter_bound(
@@ -92,8 +97,8 @@ def matched_filter_bound(
         density = fading_taps * (math.log(fading_taps) + logs - np.exp(logs)) - gammaln(fading_taps)
         return float(step * np.exp(density) @ [over_awgn(n0 / math.exp(x)) for x in logs])
 
-    rates = [at(noise_power(snr)) for snr in snrs]
-    points = (SystemPoint(s, r, (r, r), 0, (r,)) for s, r in zip(snrs, rates, strict=True))
+    bits_db = 10 * math.log10(modulation.bits)
+    points = (closed_form_point(snr, at(noise_power(snr)), bits_db) for snr in snrs)
     return SystemCurve(BOUND, tuple(points))
 
 
@@ -145,35 +150,36 @@ class _Channel:
 
 @dataclass(frozen=True)
 class _Equaliser:
-    subject: Subject
+    dut: DetectorUnderTest
     est: Est
     channel: _Channel
 
     @property
     def key(self) -> str:
         options = (self.est.receiver, self.est.block, self.est.iterations, self.est.seed)
-        return key_of("est", self.subject.key, self.channel, options)
+        return key_of("est", self.dut.key, self.channel, options)
 
     @property
-    def frame_bits(self) -> int:
-        return self.est.block * self.est.modulation.bits
+    def framing(self) -> Framing:
+        return Framing.of(self.est.block * self.est.modulation.bits, self.est.block)
 
-    def run(self, snr_db: float, frames: range) -> list[Sequence[float]]:
+    def run(self, snr_db: float, frames: range) -> list[FrameErrors]:
         n0, size = noise_power(snr_db), max(_PIECE // self.est.block, 1)
         fade = _typical_fade(self.est.modulation, n0, self.channel.length)
-        histories = []
-        with self.subject.demapper() as demapper:
+        results: list[FrameErrors] = []
+        with self.dut.demapper() as demapper:
 
             def detector(y: Any, noise: Any, priors: Any) -> Any:
                 stop_if_cancelled()
-                return demapper(y, noise, priors if self.subject.design.priors else None)
+                return demapper(y, noise, priors if self.dut.design.priors else None)
 
             for first in range(0, len(frames), size):
                 blocks = [self._send(index, n0, fade) for index in frames[first : first + size]]
                 bits, samples, taps, weights = map(np.array, zip(*blocks, strict=True))
                 llrs = self.est.receive(samples, taps=taps, n0=n0, demapper=detector)
-                histories += (np.sum((llrs < 0) != bits, axis=(2, 3)) * weights).T.tolist()
-        return histories
+                histories = np.sum((llrs < 0) != bits, axis=(2, 3)).T.tolist()
+                results += map(FrameErrors, histories, weights.tolist())
+        return results
 
     def _send(self, index: int, n0: float, fade: float) -> tuple[Any, Any, Any, float]:
         rng = np.random.default_rng((self.est.seed, index, 3))

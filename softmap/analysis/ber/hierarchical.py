@@ -1,5 +1,6 @@
 """Error rates of both layers of hierarchical BICM-ID, beside a link without layers."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 from softmap.analysis.optimization.shaping import MAX_BITS, layer_figures
 from softmap.analysis.runner.arguments import MAX_SEED, snr_list
 from softmap.analysis.runner.jobs import key_of, stop_if_cancelled
-from softmap.analysis.runner.under_test import Subject, modulation_key
+from softmap.analysis.runner.under_test import DetectorUnderTest, modulation_key
 from softmap.design import Design
 from softmap.golden.detectors import exact_detector, find_detector
 from softmap.golden.modulations.modulation import Modulation
@@ -15,7 +16,8 @@ from softmap.link.receiver import CHANNELS, MAX_ITERATIONS
 from softmap.link.systems.hierarchical import RECEIVERS, Hierarchy
 from softmap.support.errors import SoftmapError, unknown, whole_number
 
-from .systems import Effort, SystemRates, chosen
+from .engine import FrameErrors, Framing, StoppingRule
+from .systems import SystemRates, chosen, receiver_curve
 
 
 def hierarchical_rates(
@@ -45,7 +47,7 @@ def hierarchical_rates(
     """
     if engine == "board":
         raise SoftmapError("a board holds one demapper, and the layers need several; use rtl")
-    whole = Subject(design, engine, mode)
+    whole = DetectorUnderTest(design, engine, mode)
     modulation = whole.modulation
     system = Hierarchy(modulation, base_bits=base_bits, code=code, info_bits=info_bits, base=base)
     names, snrs = chosen("receiver", receivers, RECEIVERS), snr_list(snr_db)
@@ -55,17 +57,19 @@ def hierarchical_rates(
         raise unknown("channel", str(channel), CHANNELS)
     if bound and not design.priors:
         raise SoftmapError("the error-free-feedback bound needs a design with priors")
-    effort = Effort(whole.runner(scheduler, fresh), frames, precision)
+    rule, runner = StoppingRule.to_precision(precision, frames), whole.runner(scheduler, fresh)
     receiving = {}
     for name in names:
-        subject = whole
+        dut = whole
         if name != "enhancement":
-            subject = Subject(_design_for(design, system.constellation(name)), engine)
-        common = (system, name, subject, iterations if design.priors else 1, channel, seed)
+            dut = DetectorUnderTest(_design_for(design, system.constellation(name)), engine)
+        common = (system, name, dut, iterations if design.priors else 1, channel, seed)
         receiving[name] = _Receiver(*common, perfect_feedback=False)
         if bound and name != "reference":
             receiving[f"{name} bound"] = _Receiver(*common, perfect_feedback=True)
-    curves = tuple(effort.curve(name, receiver, snrs) for name, receiver in receiving.items())
+    curves = tuple(
+        receiver_curve(name, receiver, snrs, rule, runner) for name, receiver in receiving.items()
+    )
     facts: dict[str, Any] = {"code": system.code.name, "base_code": system.base_code.name}
     if modulation.bits <= MAX_BITS:
         facts["layers"] = [
@@ -87,7 +91,7 @@ def _design_for(design: Design, constellation: Modulation) -> Design:
 class _Receiver:
     system: Hierarchy
     name: str
-    subject: Subject
+    dut: DetectorUnderTest
     iterations: int
     channel: str
     seed: int
@@ -97,15 +101,16 @@ class _Receiver:
     def key(self) -> str:
         signal = (modulation_key(self.system.modulation), self.system.code._fingerprint)
         options = (self.name, self.iterations, self.channel, self.seed, self.perfect_feedback)
-        return key_of("hierarchical", signal, self.system.base.bits, self.subject.key, options)
+        return key_of("hierarchical", signal, self.system.base.bits, self.dut.key, options)
 
     @property
-    def frame_bits(self) -> int:
-        return self.system.code.info_bits
+    def framing(self) -> Framing:
+        code = self.system.code
+        return Framing.of(code.info_bits, math.ceil(code.code_bits / self.system.modulation.bits))
 
-    def run(self, snr_db: float, frames: range) -> list[Sequence[float]]:
-        histories: list[Sequence[float]] = []
-        with self.subject.demapper() as demapper:
+    def run(self, snr_db: float, frames: range) -> list[FrameErrors]:
+        results: list[FrameErrors] = []
+        with self.dut.demapper() as demapper:
             for index in frames:
                 stop_if_cancelled()
                 reception = self.system.simulate_frame(
@@ -117,5 +122,5 @@ class _Receiver:
                     perfect_feedback=self.perfect_feedback,
                     seed=(self.seed, index),
                 )
-                histories.append(reception.history)
-        return histories
+                results.append(FrameErrors(reception.history))
+        return results

@@ -1,53 +1,23 @@
 """Error rates of the papers' systems: each receiver's curve, measured to a given precision."""
 
-import functools
 import math
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from softmap.analysis.runner.arguments import real_number
-from softmap.analysis.runner.intervals import error_interval
-from softmap.analysis.runner.jobs import Job, Runner, key_of
-from softmap.support.errors import SoftmapError, unknown, whole_number
+from softmap.analysis.runner.jobs import Runner
+from softmap.support.errors import SoftmapError, unknown
 from softmap.support.plotting import figure, literal, save_figure
-from softmap.support.progress import progress
+
+from .engine import Link, StoppingRule, measure
+from .points import BerPoint, as_json_data
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_MAX_FRAMES = 10_000_000
-_USUAL_BITS = 1_000_000  # at most, for a point whose frames are not given
-_LEAST_FRAMES = 8  # for their spread to mean something
-_JOB_BITS, _JOB_FRAMES = 100_000, 100
-
-
-class Experiment(Protocol):
-    """One receiver of a system."""
-
-    @property
-    def key(self) -> str: ...
-
-    @property
-    def frame_bits(self) -> int: ...
-
-    def run(self, snr_db: float, frames: range) -> list[Sequence[float]]:
-        """For each frame, the wrong bits after each iteration that was run."""
-
-
-@dataclass(frozen=True)
-class SystemPoint:
-    """The BER at one Es/N0, with its 95% confidence interval and its course over iterations."""
-
-    snr_db: float
-    ber: float
-    ber_interval: tuple[float, float]
-    frames: int
-    by_iteration: tuple[float, ...]
 
 
 @dataclass(frozen=True)
@@ -55,7 +25,7 @@ class SystemCurve:
     """One receiver. A bound in closed form has no frames."""
 
     receiver: str
-    points: tuple[SystemPoint, ...]
+    points: tuple[BerPoint, ...]
 
     def crossing(self, ber: float, *, iteration: int | None = None) -> float | None:
         """The Es/N0 at which the curve falls through `ber`, if two points with errors enclose it.
@@ -90,7 +60,7 @@ class SystemRates:
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints with `--json`."""
-        return {"format": 1, **asdict(self)}
+        return as_json_data(self)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """BER against Es/N0, also written to `path` if there is one."""
@@ -122,75 +92,11 @@ def draw_curves(axes: Any, curves: Sequence[SystemCurve]) -> None:
     axes.legend(fontsize="small")
 
 
-@dataclass(frozen=True)
-class Effort:
-    """A point ends after `frames` frames, or once its standard error is `precision` of its BER."""
-
-    runner: Runner
-    frames: int | None
-    precision: float
-
-    def __post_init__(self) -> None:
-        if self.frames is not None:
-            whole_number("the number of frames", self.frames, 1, _MAX_FRAMES)
-        real_number("the precision", self.precision, 0, 1)
-
-    def curve(self, receiver: str, experiment: Experiment, snrs: Sequence[float]) -> SystemCurve:
-        tallies = {snr: _Tally() for snr in snrs}
-        with progress(f"Frames, {receiver}") as advance:
-            while jobs := [
-                (tally, job)
-                for snr, tally in tallies.items()
-                for job in self._next_jobs(experiment, snr, tally.errors)
-            ]:
-                results = self.runner.run([job for _, job in jobs], "Frames")
-                for (tally, _), result in zip(jobs, results, strict=True):
-                    tally.add(**result)
-                    advance(len(result["errors"]))
-        points = (tallies[snr].point(snr, experiment.frame_bits) for snr in snrs)
-        return SystemCurve(receiver, tuple(points))
-
-    def _next_jobs(self, experiment: Experiment, snr_db: float, errors: list[float]) -> list[Job]:
-        done, bits = len(errors), experiment.frame_bits
-        if done >= _LEAST_FRAMES and np.std(errors) < self.precision * np.mean(errors) * done**0.5:
-            return []
-        size = min(max(_JOB_BITS // bits, 1), _JOB_FRAMES)
-        most = self.frames or max(_USUAL_BITS // max(bits, 1000), _LEAST_FRAMES)
-        last = min(done + size * max(done // (4 * size), 2), most)
-        key = experiment.key
-        return [
-            Job(key_of(key, snr_db, frames), functools.partial(_run, experiment, snr_db, frames))
-            for frames in (range(n, min(n + size, last)) for n in range(done, last, size))
-        ]
-
-
-class _Tally:
-    def __init__(self) -> None:
-        self.errors: list[float] = []
-        self._sums: list[list[float]] = []
-
-    def add(self, errors: list[float], sums: list[float]) -> None:
-        self.errors += errors
-        self._sums.append(sums)
-
-    def point(self, snr_db: float, bits: int) -> SystemPoint:
-        course = (_summed(self._sums) / (len(self.errors) * bits)).tolist()
-        interval = error_interval(self.errors, bits, max(bits // 2, 1))  # type: ignore[arg-type]
-        return SystemPoint(snr_db, course[-1], interval, len(self.errors), tuple(course))
-
-
-def _run(experiment: Experiment, snr_db: float, frames: range) -> dict[str, list[float]]:
-    histories = experiment.run(snr_db, frames)
-    return {"errors": [history[-1] for history in histories], "sums": _summed(histories).tolist()}
-
-
-def _summed(histories: Sequence[Sequence[float]]) -> Any:
-    """A frame that stopped early keeps its last count."""
-    total = np.zeros(max(map(len, histories)))
-    for history in histories:
-        total[: len(history)] += history
-        total[len(history) :] += history[-1]
-    return total
+def receiver_curve(
+    receiver: str, link: Link, snrs: Sequence[float], rule: StoppingRule, runner: Runner
+) -> SystemCurve:
+    """Measure the curve of one of a system's receivers."""
+    return SystemCurve(receiver, measure(link, snrs, rule, runner, f"Frames, {receiver}"))
 
 
 def chosen(what: str, names: str | Sequence[str], known: Sequence[str]) -> list[str]:

@@ -11,12 +11,12 @@ from scipy.special import ndtri
 
 from softmap.analysis.runner.arguments import first_pass
 from softmap.analysis.runner.jobs import Job, Runner, key_of, stop_if_cancelled
-from softmap.analysis.runner.under_test import Subject
+from softmap.analysis.runner.under_test import DetectorUnderTest
 from softmap.golden.information import gaussian_priors, llr_information
 from softmap.link.codes.code import Code
 
 from ._feedback import Feedback, magnitude_levels
-from .transfer import Floats, Trial, transfers
+from .transfer import ExitStimulus, Floats, transfers
 
 GRID = np.linspace(0, 1, 501)  # curves are smoothed onto this, and linear in between
 _DECODER_POINTS = np.linspace(0, 1, 51)
@@ -105,18 +105,18 @@ def final_ber(detector: Floats, decoder: DecoderCurve, iterations: int) -> float
 
 
 class Family:
-    """The curves of any subject at any SNR, measured as they are needed."""
+    """The curves of any dut at any SNR, measured as they are needed."""
 
-    def __init__(self, trial: Trial, runner: Runner) -> None:
-        self._trial, self._runner = trial, runner
+    def __init__(self, stimulus: ExitStimulus, runner: Runner) -> None:
+        self._trial, self._runner = stimulus, runner
         self._measured: dict[tuple[str, int], Floats] = {}
 
     def threshold(
-        self, subject: Subject, converges: Callable[[Floats], bool], start_db: float
+        self, dut: DetectorUnderTest, converges: Callable[[Floats], bool], start_db: float
     ) -> float | None:
-        """The least SNR at which the curve of `subject` `converges`; None if there is none."""
+        """The least SNR at which the curve of `dut` `converges`; None if there is none."""
         good = first_pass(
-            lambda step: converges(self._curve(subject, step)),
+            lambda step: converges(self._curve(dut, step)),
             start_db // _SNR_STEP * _SNR_STEP,
             step_db=_SNR_STEP,
             stride=1,
@@ -126,18 +126,18 @@ class Family:
         low, high = (good - 1) * _SNR_STEP, good * _SNR_STEP
         while high - low > 1e-3:
             snr = (low + high) / 2
-            low, high = (low, snr) if converges(self.curve(subject, snr)) else (snr, high)
+            low, high = (low, snr) if converges(self.curve(dut, snr)) else (snr, high)
         return high
 
-    def curve(self, subject: Subject, snr_db: float) -> Floats:
+    def curve(self, dut: DetectorUnderTest, snr_db: float) -> Floats:
         """I_E on the grid."""
         step, share = divmod(snr_db / _SNR_STEP, 1)
-        below = self._curve(subject, int(step))
-        return below + share * (self._curve(subject, int(step) + 1) - below) if share else below
+        below = self._curve(dut, int(step))
+        return below + share * (self._curve(dut, int(step) + 1) - below) if share else below
 
-    def _curve(self, subject: Subject, step: int) -> Floats:
-        if (subject.key, step) not in self._measured:
-            trial = replace(self._trial, snr_db=step * _SNR_STEP)
-            (transfer,) = transfers([subject], trial, self._runner)
-            self._measured[subject.key, step] = smooth(trial.i_a, transfer.i_e)
-        return self._measured[subject.key, step]
+    def _curve(self, dut: DetectorUnderTest, step: int) -> Floats:
+        if (dut.key, step) not in self._measured:
+            stimulus = replace(self._trial, snr_db=step * _SNR_STEP)
+            (transfer,) = transfers([dut], stimulus, self._runner)
+            self._measured[dut.key, step] = smooth(stimulus.i_a, transfer.i_e)
+        return self._measured[dut.key, step]

@@ -10,7 +10,7 @@ import numpy as np
 from softmap.analysis.runner.arguments import SNR_RANGE, real_number, snr_list
 from softmap.analysis.runner.intervals import half_width
 from softmap.analysis.runner.jobs import Runner
-from softmap.analysis.runner.under_test import Subject, modulation_key
+from softmap.analysis.runner.under_test import DetectorUnderTest, modulation_key
 from softmap.design import Design
 from softmap.golden.information import capacity, mutual_information
 from softmap.link.codes.code import Code
@@ -21,7 +21,7 @@ from softmap.support.errors import SoftmapError, whole_number
 from softmap.support.progress import progress
 
 from ._convergence import DecoderCurve, Family, decoder_curves, final_ber
-from .transfer import Floats, Transfer, Trial, forgetting_scenes, transfers
+from .transfer import ExitStimulus, Floats, Transfer, releasing_realisations, transfers
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -90,7 +90,7 @@ class ExitChart:
         return plot_chart(self, path)
 
 
-@forgetting_scenes()
+@releasing_realisations()
 def exit_chart(
     designs: Design | Sequence[Design],
     *,
@@ -120,60 +120,67 @@ def exit_chart(
     threshold: the least SNR at which `iterations` bring the BER below `target_ber`.
     docs/exit.md describes the rest.
     """
-    subjects = _subjects(designs, engine, mode, port)
-    first = subjects[0]
+    duts = _duts(designs, engine, mode, port)
+    first = duts[0]
     snr = real_number("the SNR", first.design.snr_db if snr_db is None else snr_db, *SNR_RANGE)
     whole_number("the number of points", points, 2, 501)
-    trial = Trial(first.modulation, snr, points, symbols, channel, seed, estimator)
-    runner = max(subjects, key=lambda s: s.engine == "board").runner(scheduler, fresh)
+    stimulus = ExitStimulus(first.modulation, snr, points, symbols, channel, seed, estimator)
+    runner = max(duts, key=lambda s: s.engine == "board").runner(scheduler, fresh)
     information = None if information_db is None else _information(first, snr_list(information_db))
     if code is None and (trajectory or fit_ircc):
         raise SoftmapError("a trajectory or a fit needs a code: give --code")
     outer = parse_code(code, info_bits, decoder=decoder) if isinstance(code, str) else code
-    if fit_ircc and not (outer and outer.name == "ircc" and all(s.design.priors for s in subjects)):
+    if fit_ircc and not (outer and outer.name == "ircc" and all(s.design.priors for s in duts)):
         raise SoftmapError("a fit starts from --code ircc, and needs designs with priors")
-    judge = Judge(trial, runner, outer, iterations, target_ber)
+    loss_estimator = LossEstimator(stimulus, runner, outer, iterations, target_ber)
 
-    *measured, exact = transfers([*subjects, judge.reference], trial, runner)
-    curves = [judge.curve(s, transfer) for s, transfer in zip(subjects, measured, strict=True)]
+    *measured, exact = transfers([*duts, loss_estimator.reference], stimulus, runner)
+    curves = [loss_estimator.curve(s, transfer) for s, transfer in zip(duts, measured, strict=True)]
     if fit_ircc:
         curves = [
-            replace(curve, fitted=judge.fit(subject, curve, maxlog=decoder == "maxlog"))
-            for subject, curve in zip(subjects, curves, strict=True)
+            replace(curve, fitted=loss_estimator.fit(dut, curve, maxlog=decoder == "maxlog"))
+            for dut, curve in zip(duts, curves, strict=True)
         ]
-    path = _trajectory(first, outer, trial, iterations) if trajectory and outer else ()
+    path = _trajectory(first, outer, stimulus, iterations) if trajectory and outer else ()
     name = first.modulation.name
-    return ExitChart(name, snr, channel, tuple(curves), exact.i_e, judge.decoder, path, information)
+    return ExitChart(
+        name, snr, channel, tuple(curves), exact.i_e, loss_estimator.decoder, path, information
+    )
 
 
-class Judge:
+class LossEstimator:
     """Turns measured curves into losses, with the threshold shift if there is a code."""
 
     def __init__(
-        self, trial: Trial, runner: Runner, code: Code | None, iterations: int, target_ber: float
+        self,
+        stimulus: ExitStimulus,
+        runner: Runner,
+        code: Code | None,
+        iterations: int,
+        target_ber: float,
     ) -> None:
-        self.trial, self.runner = trial, runner
+        self.stimulus, self.runner = stimulus, runner
         self._iterations = whole_number("the number of iterations", iterations, 1, MAX_ITERATIONS)
         self._target = real_number("the target BER", target_ber, 1e-5, 0.4)
-        self.reference = Subject(Design(trial.modulation))
+        self.reference = DetectorUnderTest(Design(stimulus.modulation))
         self.decoder: DecoderCurve | None
         self.decoder, feedback = (
-            decoder_curves([code], trial.seed, runner)[0] if code else (None, None)
+            decoder_curves([code], stimulus.seed, runner)[0] if code else (None, None)
         )
-        points = min(trial.points, _THRESHOLD_POINTS)
-        self._family = Family(replace(trial, points=points, feedback=feedback), runner)
+        points = min(stimulus.points, _THRESHOLD_POINTS)
+        self._family = Family(replace(stimulus, points=points, feedback=feedback), runner)
         self._exact_db: dict[bool, float | None] = {}
 
-    def curve(self, subject: Subject, transfer: Transfer) -> ExitCurve:
+    def curve(self, dut: DetectorUnderTest, transfer: Transfer) -> ExitCurve:
         losses, margins = transfer.losses()
         worst = int(np.argmax(losses[:-1]))
         threshold_db = shift = None
-        if self.decoder and (exact_db := self.exact_threshold(subject.design.priors)) is not None:
-            threshold_db = self._family.threshold(subject, self._converges, exact_db)
+        if self.decoder and (exact_db := self.exact_threshold(dut.design.priors)) is not None:
+            threshold_db = self._family.threshold(dut, self._converges, exact_db)
             shift = None if threshold_db is None else threshold_db - exact_db
         return ExitCurve(
-            label=subject.label,
-            i_a=self.trial.i_a,
+            label=dut.label,
+            i_a=self.stimulus.i_a,
             i_e=transfer.i_e,
             i_e_margin=half_width(transfer.reference - transfer.gap),
             quadratic_error=transfer.gap.mean(axis=0) ** 2,
@@ -187,23 +194,23 @@ class Judge:
     def exact_threshold(self, priors: bool) -> float | None:
         """That of float APP, with or without priors."""
         if priors not in self._exact_db:
-            exact = Subject(self.reference.design.replace(priors=priors))
-            start_db = self.trial.snr_db
+            exact = DetectorUnderTest(self.reference.design.replace(priors=priors))
+            start_db = self.stimulus.snr_db
             self._exact_db[priors] = self._family.threshold(exact, self._converges, start_db)
         return self._exact_db[priors]
 
-    def fit(self, subject: Subject, curve: ExitCurve, *, maxlog: bool) -> FittedCode | None:
+    def fit(self, dut: DetectorUnderTest, curve: ExitCurve, *, maxlog: bool) -> FittedCode | None:
         """The weights with the lowest threshold at the paper's rate."""
         from ._code_weights import Subcodes
 
-        subcodes = Subcodes(self.trial.seed, self.runner, maxlog=maxlog)
+        subcodes = Subcodes(self.stimulus.seed, self.runner, maxlog=maxlog)
         rate = float(RATES @ PAPER_WEIGHTS)
 
         def threshold(weights_for: Any) -> float | None:
             return self._family.threshold(
-                subject,
+                dut,
                 lambda detector: self._converges(detector, subcodes.mixed(weights_for(detector))),
-                self.trial.snr_db if curve.threshold_db is None else curve.threshold_db,
+                self.stimulus.snr_db if curve.threshold_db is None else curve.threshold_db,
             )
 
         fitted_db = threshold(lambda detector: subcodes.fit(detector, rate))
@@ -211,9 +218,7 @@ class Judge:
             return None
         # Both thresholds come from the same subcode curves, so that their noise cancels.
         paper_db = threshold(lambda _: np.array(PAPER_WEIGHTS))
-        weights = tuple(
-            subcodes.fit(self._family.curve(subject, fitted_db), rate).round(4).tolist()
-        )
+        weights = tuple(subcodes.fit(self._family.curve(dut, fitted_db), rate).round(4).tolist())
         if paper_db is None or curve.threshold_db is None:
             return FittedCode(ircc_name(weights), weights, fitted_db, None)
         gain_db = paper_db - fitted_db
@@ -225,48 +230,48 @@ class Judge:
         return final_ber(detector, outer, self._iterations) <= self._target
 
 
-def _subjects(
+def _duts(
     designs: Design | Sequence[Design], engine: str | Sequence[str], mode: int, port: str | None
-) -> list[Subject]:
+) -> list[DetectorUnderTest]:
     listed: list[Any] = list(designs) if isinstance(designs, list | tuple) else [designs]
     engines = [engine] * len(listed) if isinstance(engine, str) else list(engine)
     if not listed or len(engines) != len(listed):
         raise SoftmapError("give at least one design, and one engine for all or one for each")
-    subjects = [
-        Subject(d, e, mode, port if e == "board" or "board" not in engines else None)
+    duts = [
+        DetectorUnderTest(d, e, mode, port if e == "board" or "board" not in engines else None)
         for d, e in zip(listed, engines, strict=True)
     ]
-    if len({modulation_key(subject.modulation) for subject in subjects}) > 1:
+    if len({modulation_key(dut.modulation) for dut in duts}) > 1:
         raise SoftmapError("the designs on one chart must have the same modulation")
-    return subjects
+    return duts
 
 
 def _trajectory(
-    subject: Subject, code: Code, trial: Trial, iterations: int
+    dut: DetectorUnderTest, code: Code, stimulus: ExitStimulus, iterations: int
 ) -> tuple[tuple[float, float], ...]:
-    with subject.demapper() as demapper, progress("Trajectory", iterations) as advance:
+    with dut.demapper() as demapper, progress("Trajectory", iterations) as advance:
 
         def detector(*received: Any) -> Any:
             advance(1)
             return demapper(*received)
 
         return simulate_frame(
-            subject.modulation,
+            dut.modulation,
             code,
             detector,
-            snr_db=trial.snr_db,
-            iterations=iterations if subject.design.priors else 1,
-            channel=trial.channel,
+            snr_db=stimulus.snr_db,
+            iterations=iterations if dut.design.priors else 1,
+            channel=stimulus.channel,
             trace=True,
-            seed=(trial.seed, 0),
+            seed=(stimulus.seed, 0),
         ).trajectory
 
 
-def _information(subject: Subject, snrs: list[float]) -> dict[str, Floats]:
+def _information(dut: DetectorUnderTest, snrs: list[float]) -> dict[str, Floats]:
     return {
         "snr_db": np.array(snrs),
-        "mutual_information": mutual_information(subject.modulation, snrs),
-        "capacity": capacity(snrs, subject.modulation.is_complex),
+        "mutual_information": mutual_information(dut.modulation, snrs),
+        "capacity": capacity(snrs, dut.modulation.is_complex),
     }
 
 

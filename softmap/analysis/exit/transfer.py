@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 from softmap.analysis.runner.arguments import MAX_SEED
 from softmap.analysis.runner.intervals import half_width
 from softmap.analysis.runner.jobs import Job, Runner, key_of
-from softmap.analysis.runner.under_test import Subject, modulation_key
+from softmap.analysis.runner.under_test import DetectorUnderTest, modulation_key
 from softmap.golden.channels import awgn
 from softmap.golden.detect import detect
 from softmap.golden.information import gaussian_priors
@@ -42,7 +42,7 @@ _SATURATED, _SATURATED_SLOPE, _LEAST_SLOPE = 0.99, 0.01, 1e-5
 
 
 @dataclass(frozen=True)
-class Trial:
+class ExitStimulus:
     """The random symbols, noise and priors that every detector is shown."""
 
     modulation: Modulation = field(compare=False)
@@ -107,46 +107,48 @@ class Transfer:
         return loss, half_width(gap - loss * slope) / slope.mean(axis=0)
 
 
-def transfers(subjects: Sequence[Subject], trial: Trial, runner: Runner) -> list[Transfer]:
-    """The curve of each subject. One without priors is compared with APP without priors."""
+def transfers(
+    duts: Sequence[DetectorUnderTest], stimulus: ExitStimulus, runner: Runner
+) -> list[Transfer]:
+    """The curve of each dut. One without priors is compared with APP without priors."""
     jobs = []
-    for part in range(trial.parts):
-        jobs.append(Job(trial.key(part), functools.partial(_reference, trial, part)))
+    for part in range(stimulus.parts):
+        jobs.append(Job(stimulus.key(part), functools.partial(_reference, stimulus, part)))
         jobs += [
             Job(
-                key_of(trial.key(part), subject.key, trial.estimator),
-                functools.partial(_divergence, subject, trial, part),
+                key_of(stimulus.key(part), dut.key, stimulus.estimator),
+                functools.partial(_divergence, dut, stimulus, part),
             )
-            for subject in subjects
+            for dut in duts
         ]
-    results = runner.run(jobs, f"EXIT curves at {trial.snr_db:g} dB")
-    shared, *own = (results[n :: len(subjects) + 1] for n in range(len(subjects) + 1))
+    results = runner.run(jobs, f"EXIT curves at {stimulus.snr_db:g} dB")
+    shared, *own = (results[n :: len(duts) + 1] for n in range(len(duts) + 1))
 
     def joined(parts: list[dict[str, Any]], name: str, priors: bool) -> Floats:
         blocks = np.concatenate([part[name] for part in parts])
-        return blocks if priors else np.repeat(blocks[:, :1], trial.points, axis=1)
+        return blocks if priors else np.repeat(blocks[:, :1], stimulus.points, axis=1)
 
     return [
         Transfer(
-            joined(shared, "information", subject.design.priors),
-            joined(shared, "slope", subject.design.priors),
-            joined(parts, "gap", subject.design.priors),
-            subject.design.priors,
+            joined(shared, "information", dut.design.priors),
+            joined(shared, "slope", dut.design.priors),
+            joined(parts, "gap", dut.design.priors),
+            dut.design.priors,
             {name: float(np.mean([p["rates"][name] for p in parts])) for name in parts[0]["rates"]},
         )
-        for subject, parts in zip(subjects, own, strict=True)
+        for dut, parts in zip(duts, own, strict=True)
     ]
 
 
-class _Scene:
-    """One part of a trial, once for every I_A, with the exact posteriors."""
+class _Realisation:
+    """One part of a stimulus, once for every I_A, with the exact posteriors."""
 
-    def __init__(self, trial: Trial, part: int) -> None:
-        self.trial, self.part = trial, part
-        self.symbols = _JOB_BLOCKS * math.ceil(trial.symbols / (trial.parts * _JOB_BLOCKS))
+    def __init__(self, stimulus: ExitStimulus, part: int) -> None:
+        self.stimulus, self.part = stimulus, part
+        self.symbols = _JOB_BLOCKS * math.ceil(stimulus.symbols / (stimulus.parts * _JOB_BLOCKS))
         self._lock, self._drawn = threading.Lock(), False
 
-    def drawn(self) -> "_Scene":
+    def drawn(self) -> "_Realisation":
         with self._lock:
             if not self._drawn:
                 self._draw()
@@ -154,26 +156,26 @@ class _Scene:
         return self
 
     def _draw(self) -> None:
-        trial, modulation = self.trial, self.trial.modulation
+        stimulus, modulation = self.stimulus, self.stimulus.modulation
         # The third number keeps these draws apart from those of frames with the same seed.
-        rng = np.random.default_rng((trial.seed, self.part, 1))
+        rng = np.random.default_rng((stimulus.seed, self.part, 1))
         bits = rng.integers(0, 2, (self.symbols, modulation.bits), dtype=np.uint8)
         normal = rng.standard_normal(bits.shape)
-        y, n0 = send(modulation.map(bits), trial.snr_db, trial.channel, rng)
+        y, n0 = send(modulation.map(bits), stimulus.snr_db, stimulus.channel, rng)
         more = 10 ** (_SLOPE_DB / 10)
         self.received = y, n0
         self.noisier = awgn(y, n0 * (more - 1), rng), n0 * more
-        if trial.feedback:
-            self.priors = trial.feedback.priors(bits, trial.i_a, normal)
+        if stimulus.feedback:
+            self.priors = stimulus.feedback.priors(bits, stimulus.i_a, normal)
         else:
-            self.priors = np.concatenate([gaussian_priors(bits, i, normal) for i in trial.i_a])
+            self.priors = np.concatenate([gaussian_priors(bits, i, normal) for i in stimulus.i_a])
         exact = self.llrs(functools.partial(detect, modulation), *self.received)
         self.one = 1 / (1 + np.exp(exact))
         self.entropy = self.cross_entropy(exact)
 
     def llrs(self, detector: Any, y: Any, n0: Any, priors: bool = True) -> Floats:
         """Shape (points, blocks, LLRs a block); without priors, the first point only."""
-        points = self.trial.points if priors else 1
+        points = self.stimulus.points if priors else 1
         noise = np.tile(n0, points) if np.ndim(n0) else n0
         llrs = detector(np.tile(y, points), noise, self.priors if priors else None)
         return llrs.clip(-700, 700).reshape(points, _JOB_BLOCKS, -1)
@@ -198,33 +200,33 @@ class _Scene:
         return result
 
 
-_scene = functools.lru_cache(maxsize=12)(_Scene)
+_realisation = functools.lru_cache(maxsize=12)(_Realisation)
 
 
 @contextmanager
-def forgetting_scenes() -> Iterator[None]:
+def releasing_realisations() -> Iterator[None]:
     """Free the random numbers that detectors share, some hundred megabytes, after a run."""
     try:
         yield
     finally:
-        _scene.cache_clear()
+        _realisation.cache_clear()
 
 
-def _reference(trial: Trial, part: int) -> dict[str, Any]:
-    scene = _scene(trial, part).drawn()
-    noisier = scene.llrs(functools.partial(detect, trial.modulation), *scene.noisier)
-    slope = (scene.cross_entropy(noisier) - scene.entropy) / _SLOPE_DB
-    return {"information": (1 - scene.entropy).tolist(), "slope": slope.tolist()}
+def _reference(stimulus: ExitStimulus, part: int) -> dict[str, Any]:
+    realisation = _realisation(stimulus, part).drawn()
+    noisier = realisation.llrs(functools.partial(detect, stimulus.modulation), *realisation.noisier)
+    slope = (realisation.cross_entropy(noisier) - realisation.entropy) / _SLOPE_DB
+    return {"information": (1 - realisation.entropy).tolist(), "slope": slope.tolist()}
 
 
-def _divergence(subject: Subject, trial: Trial, part: int) -> dict[str, Any]:
-    if subject.is_reference:
-        return {"gap": np.zeros((_JOB_BLOCKS, trial.points)).tolist(), "rates": {}}
-    scene = _scene(trial, part).drawn()
-    with subject.demapper() as demapper:
-        llrs = scene.llrs(demapper, *scene.received, priors=subject.design.priors)
-        rates = {} if subject.engine == "float" else demapper.statistics
-    if trial.estimator == "histogram":
-        llrs = scene.rescaled(llrs)
-    gap = scene.cross_entropy(llrs) - scene.entropy[:, : len(llrs)]
+def _divergence(dut: DetectorUnderTest, stimulus: ExitStimulus, part: int) -> dict[str, Any]:
+    if dut.is_reference:
+        return {"gap": np.zeros((_JOB_BLOCKS, stimulus.points)).tolist(), "rates": {}}
+    realisation = _realisation(stimulus, part).drawn()
+    with dut.demapper() as demapper:
+        llrs = realisation.llrs(demapper, *realisation.received, priors=dut.design.priors)
+        rates = {} if dut.engine == "float" else demapper.statistics
+    if stimulus.estimator == "histogram":
+        llrs = realisation.rescaled(llrs)
+    gap = realisation.cross_entropy(llrs) - realisation.entropy[:, : len(llrs)]
     return {"gap": gap.clip(0).tolist(), "rates": rates}

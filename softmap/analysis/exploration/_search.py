@@ -11,9 +11,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from softmap.analysis.exit.chart import Judge, Loss
+from softmap.analysis.exit.chart import Loss, LossEstimator
 from softmap.analysis.exit.transfer import Floats, transfers
-from softmap.analysis.runner.under_test import Subject
+from softmap.analysis.runner.under_test import DetectorUnderTest
 from softmap.design import Design
 from softmap.hdl.area import estimate_area
 from softmap.support.errors import SoftmapError
@@ -68,19 +68,19 @@ class Candidate:
         }
 
 
-def measure(subjects: Sequence[Subject], judge: Judge) -> list[Candidate]:
+def measure(duts: Sequence[DetectorUnderTest], loss_estimator: LossEstimator) -> list[Candidate]:
     """Loss and estimated area of integer cores."""
     candidates = []
-    measured = transfers(subjects, judge.trial, judge.runner)
-    for subject, transfer in zip(subjects, measured, strict=True):
-        curve, area = judge.curve(subject, transfer), estimate_area(subject.design)
+    measured = transfers(duts, loss_estimator.stimulus, loss_estimator.runner)
+    for dut, transfer in zip(duts, measured, strict=True):
+        curve, area = loss_estimator.curve(dut, transfer), estimate_area(dut.design)
         profile, margin = curve.pointwise_loss_db, curve.loss_margin_db.worst
-        if judge.decoder:
+        if loss_estimator.decoder:
             shift = curve.loss_db.threshold
             profile, margin = np.array([math.inf if shift is None else max(shift, 0)]), 0.0
         figures = (float(profile.max()), curve.loss_db, margin, curve.saturation)
         cells = (area.lut4, area.ff, area.dsp, area.bram, area.lut4)
-        candidates.append(Candidate(subject.design, *figures, *cells, _profile=profile))
+        candidates.append(Candidate(dut.design, *figures, *cells, _profile=profile))
     return candidates
 
 
@@ -97,10 +97,15 @@ class Search:
     """Remembers every design that it has measured; `limit` bounds their number."""
 
     def __init__(
-        self, space: Space, mode: int, judge: Judge, limit: int, advance: Callable[[float], None]
+        self,
+        space: Space,
+        mode: int,
+        loss_estimator: LossEstimator,
+        limit: int,
+        advance: Callable[[float], None],
     ) -> None:
         self.space, self.limit = space, limit
-        self._mode, self._judge, self._advance = mode, judge, advance
+        self._mode, self._loss_estimator, self._advance = mode, loss_estimator, advance
         self._seen: dict[Choice, Candidate | None] = {}  # None: there is no such core
         self._cores: dict[str, Candidate] = {}  # settings that change nothing share a core
         self._refusal: SoftmapError | None = None
@@ -112,17 +117,17 @@ class Search:
     def visit(self, choices: Sequence[Choice]) -> list[Candidate | None]:
         """Measure those that are new; None for one that is invalid or beyond the limit."""
         new = [c for c in dict.fromkeys(choices) if c not in self._seen and self.space.contains(c)]
-        batch = len(new) + 1 if self._judge.runner.scheduler else _BATCH
+        batch = len(new) + 1 if self._loss_estimator.runner.scheduler else _BATCH
         for first in range(0, len(new), batch):
-            subjects = {c: s for c in new[first : first + batch] if (s := self._subject(c))}
-            fresh = {s.key: s for s in reversed(subjects.values()) if s.key not in self._cores}
+            duts = {c: s for c in new[first : first + batch] if (s := self._dut(c))}
+            fresh = {s.key: s for s in reversed(duts.values()) if s.key not in self._cores}
             wanted = list(fresh.values())[::-1][: max(self.limit - len(self._cores), 0)]
-            for subject, candidate in zip(wanted, measure(wanted, self._judge), strict=True):
-                self._cores[subject.key] = candidate
+            for dut, candidate in zip(wanted, measure(wanted, self._loss_estimator), strict=True):
+                self._cores[dut.key] = candidate
             self._advance(len(wanted))
-            for choice, subject in subjects.items():
-                if subject.key in self._cores:
-                    self._seen[choice] = replace(self._cores[subject.key], design=subject.design)
+            for choice, dut in duts.items():
+                if dut.key in self._cores:
+                    self._seen[choice] = replace(self._cores[dut.key], design=dut.design)
         return [self._seen.get(choice) for choice in choices]
 
     def run(self, budget: float) -> None:
@@ -179,10 +184,10 @@ class Search:
         picks = (np.lexsort((losses, areas, np.maximum(losses, aim * budget)))[:2] for aim in _AIMS)
         return [choices[n] for pick in picks for n in pick]
 
-    def _subject(self, choice: Choice) -> Subject | None:
+    def _dut(self, choice: Choice) -> DetectorUnderTest | None:
         try:
-            subject = Subject(self.space.design(choice), "fixed", self._mode)
-            return subject if subject.key else None
+            dut = DetectorUnderTest(self.space.design(choice), "fixed", self._mode)
+            return dut if dut.key else None
         except SoftmapError as error:
             self._refusal = self._refusal or error
             self._seen[choice] = None

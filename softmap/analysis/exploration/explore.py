@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from softmap.analysis.exit.chart import Judge
-from softmap.analysis.exit.transfer import Trial, forgetting_scenes
+from softmap.analysis.exit.chart import LossEstimator
+from softmap.analysis.exit.transfer import ExitStimulus, releasing_realisations
 from softmap.analysis.runner.arguments import real_number
-from softmap.analysis.runner.under_test import Subject
+from softmap.analysis.runner.under_test import DetectorUnderTest
 from softmap.design import Design
 from softmap.link.codes.code import Code
 from softmap.link.codes.names import parse_code
@@ -68,7 +68,7 @@ class Exploration:
         write_results(self, Path(folder))
 
 
-@forgetting_scenes()
+@releasing_realisations()
 def explore(
     design: Design,
     *,
@@ -95,33 +95,33 @@ def explore(
     "y_bits": range(5, 9)}`. The budget applies to the threshold shift if there is a `code`, and
     else to the worst point. `synth` designs of the front are synthesised. See docs/explore.md.
     """
-    subject = Subject(design, "fixed", mode)
+    dut = DetectorUnderTest(design, "fixed", mode)
     budget = real_number("the loss budget in dB", max_loss_db, 0, 100)
     whole_number("the number of points", points, 2, 501)
     whole_number("the number of designs", max_designs, 1, 100_000)
     whole_number("the number of designs to synthesise", synth, 0, 1000)
     space = Space(design, bounds or {})
     outer = parse_code(code, info_bits, decoder=decoder) if isinstance(code, str) else code
-    runner = subject.runner(scheduler, fresh)
+    runner = dut.runner(scheduler, fresh)
     if synth:
         from softmap.support.toolchain import find_tool
 
         for tool in ("yosys", "nextpnr-ecp5"):
             find_tool(tool)  # a missing one is named before the search, not after it
-    trial = Trial(subject.modulation, design.snr_db, points, symbols, channel, seed)
-    judge = Judge(trial, runner, outer, iterations, target_ber)
-    if outer and judge.exact_threshold(design.priors) is None:
+    stimulus = ExitStimulus(dut.modulation, design.snr_db, points, symbols, channel, seed)
+    loss_estimator = LossEstimator(stimulus, runner, outer, iterations, target_ber)
+    if outer and loss_estimator.exact_threshold(design.priors) is None:
         raise SoftmapError(
             f"with code {outer.name}, not even float APP crosses a BER of {target_ber:g} at any "
             "SNR, so there is no threshold to shift"
         )
     # The winner of a search has had luck with its random numbers, so others have the last word.
     points, symbols = max(points, _CONFIRM_POINTS), max(symbols, _CONFIRM_SYMBOLS)
-    retrial = replace(trial, seed=seed ^ 1, points=points, symbols=symbols)
-    referee = Judge(retrial, runner, outer, iterations, target_ber)
+    independent = replace(stimulus, seed=seed ^ 1, points=points, symbols=symbols)
+    confirmation = LossEstimator(independent, runner, outer, iterations, target_ber)
 
     with progress("Designs") as advance:
-        search = Search(space, mode, judge, max_designs, advance)
+        search = Search(space, mode, loss_estimator, max_designs, advance)
         search.run(budget)
     designs = search.candidates
     front = pareto_front(designs)
@@ -130,12 +130,14 @@ def explore(
         by_design = {id(candidate.design): candidate for candidate in built}
         designs = [by_design.get(id(candidate.design), candidate) for candidate in designs]
         front = pareto_front(built)
-    best = _confirm(front, referee, mode, budget)
-    nearest = best or _measured_again(front[-1], referee, mode)
+    best = _confirm(front, confirmation, mode, budget)
+    nearest = best or _measured_again(front[-1], confirmation, mode)
     with progress("Designs around the winner") as advance:
-        sweeps = _sweep(Search(space, mode, judge, max_designs, advance), Choice.of(nearest.design))
+        sweeps = _sweep(
+            Search(space, mode, loss_estimator, max_designs, advance), Choice.of(nearest.design)
+        )
     return Exploration(
-        subject.modulation.name,
+        dut.modulation.name,
         design.snr_db,
         budget,
         outer.name if outer else None,
@@ -147,17 +149,19 @@ def explore(
     )
 
 
-def _confirm(front: list[Candidate], referee: Judge, mode: int, budget: float) -> Candidate | None:
+def _confirm(
+    front: list[Candidate], confirmation: LossEstimator, mode: int, budget: float
+) -> Candidate | None:
     for candidate in front:
         if candidate.loss <= budget:
-            again = _measured_again(candidate, referee, mode)
+            again = _measured_again(candidate, confirmation, mode)
             if again.loss + again.margin_db <= budget:
                 return again
     return None
 
 
-def _measured_again(candidate: Candidate, referee: Judge, mode: int) -> Candidate:
-    (again,) = measure([Subject(candidate.design, "fixed", mode)], referee)
+def _measured_again(candidate: Candidate, confirmation: LossEstimator, mode: int) -> Candidate:
+    (again,) = measure([DetectorUnderTest(candidate.design, "fixed", mode)], confirmation)
     figures = ("loss", "loss_db", "margin_db", "saturation")
     return replace(candidate, **{name: getattr(again, name) for name in figures})
 

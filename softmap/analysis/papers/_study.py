@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from softmap.analysis.ber.coded import ErrorRates, error_rates
-from softmap.analysis.ber.systems import SystemCurve, SystemPoint
+from softmap.analysis.ber.systems import SystemCurve
 from softmap.analysis.runner.jobs import Runner
 from softmap.design import Design
 from softmap.support.progress import note
@@ -44,8 +44,7 @@ class Study:
 
 
 def as_curve(label: str, rates: ErrorRates) -> SystemCurve:
-    points = (SystemPoint(p.snr_db, p.ber, p.ber_interval, p.frames, ()) for p in rates.points)
-    return SystemCurve(label, tuple(points))
+    return SystemCurve(label, rates.points)
 
 
 def followed(

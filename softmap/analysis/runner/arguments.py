@@ -28,6 +28,11 @@ def snr_list(values: Any) -> list[float]:
     return [round(real_number("the SNR", value, *SNR_RANGE), 9) for value in listed]
 
 
+def es_n0_list(snr_db: Any, ebn0_db: Any, bits_db: float) -> list[float]:
+    """Return the Es/N0 values that one of the two stands for; `bits_db` is Es/Eb."""
+    return snr_list(np.array(snr_list(ebn0_db)) + bits_db if snr_db is None else snr_db)
+
+
 def first_pass(
     passes: Callable[[int], bool], start_db: float, *, step_db: float, stride: int
 ) -> int | None:

@@ -1,7 +1,6 @@
 """95% confidence intervals."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -13,27 +12,27 @@ _NORMAL = 1.959964
 
 
 def half_width(samples: NDArray[Any]) -> Any:
-    """Of the mean of independent samples along the first axis."""
+    """Return half the width of the 95% interval of the mean, along the first axis."""
     n = len(samples)
     return stdtrit(n - 1, 1 - _TAIL) * samples.std(axis=0, ddof=1) / math.sqrt(n)
 
 
 def binomial_interval(hits: float, trials: float) -> tuple[float, float]:
-    """After Clopper and Pearson."""
+    """Return the 95% interval of a probability, by the method of Clopper and Pearson."""
     low = betaincinv(hits, trials - hits + 1, _TAIL) if hits > 0 else 0.0
     high = betaincinv(hits + 1, trials - hits, 1 - _TAIL) if hits < trials else 1.0
     return float(low), float(high)
 
 
-def error_interval(errors: Sequence[int], bits: int, burst: int) -> tuple[float, float]:
-    """Of the bit error rate, from the errors in each frame of `bits` bits.
+def error_interval(errors: NDArray[Any], bits: int, burst: int) -> tuple[float, float]:
+    """Return the 95% interval of a BER, from the errors in each frame of `bits` bits.
 
     Errors within a frame are not independent, so the binomial interval is taken for as many
     trials as would give the spread that the frames show. Where they show none, because there is
     one frame or no error, errors are taken to come `burst` at a time.
     """
     frames, total = len(errors), len(errors) * bits
-    rate = sum(errors) / total
+    rate = float(np.sum(errors)) / total
     if frames == 1 or rate == 0:
         trials = total / burst
     else:

@@ -10,16 +10,21 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from softmap.support.errors import SoftmapError, require
+from softmap.support.errors import SoftmapError
 from softmap.support.progress import progress
+from softmap.support.sources import source_digest
 from softmap.support.storage import cache_root, digest, write_file
-from softmap.support.threads import thread_count
+from softmap.support.threads import limit_threads, thread_count
 
-# Raise this whenever a change to softmap alters what a job with the same key returns.
-REVISION = 1
+from ._dask import on_dask
+
 _FORMAT = 1
-_RELEASE = version("softmap")
-_CONNECT_SECONDS = 10
+# All that a job can run. The emitted Verilog is in the key of the jobs that simulate it.
+_SOURCE = digest(
+    source_digest("support", "golden", "link", "design", "fixedpoint", "demapping"),
+    source_digest("analysis/runner", "analysis/ber", "analysis/exit"),
+    version("numpy"),  # its random streams may change
+)
 _thread = threading.local()
 
 
@@ -42,11 +47,17 @@ class Runner:
     fresh: bool = False
     workers: int | None = None
 
-    def run(self, jobs: Sequence[Job], what: str) -> list[Any]:
-        """The result of each job, in order."""
+    def run(
+        self, jobs: Sequence[Job], what: str, on_result: Callable[[Any], None] | None = None
+    ) -> list[Any]:
+        """Return the result of each job, in order. `on_result` sees each as it becomes known."""
+        report = on_result or (lambda result: None)
         unique = {job.key: job for job in jobs}
         results = {} if self.fresh else {key: _stored(key) for key in unique}
         missing = [job for key, job in unique.items() if results.get(key) is None]
+        for result in results.values():
+            if result is not None:
+                report(result)
         if missing:
             finish = self._on_dask if self.scheduler else self._on_threads
             with progress(what, len(missing)) as advance, closing(finish(missing)) as finished:
@@ -54,14 +65,20 @@ class Runner:
                     text = json.dumps({"format": _FORMAT, "result": result})
                     write_file(_path(job.key), text)
                     results[job.key] = json.loads(text)["result"]
+                    report(results[job.key])
                     advance(1)
         return [results[job.key] for job in jobs]
 
     def _on_threads(self, jobs: list[Job]) -> Any:
         stop = threading.Event()
-        pool = ThreadPoolExecutor(
-            self.workers or thread_count(), initializer=setattr, initargs=(_thread, "stop", stop)
-        )
+        workers = min(self.workers or thread_count(), len(jobs))
+        share = max(thread_count() // workers, 1)
+
+        def start() -> None:
+            _thread.stop = stop
+            limit_threads(share)
+
+        pool = ThreadPoolExecutor(workers, initializer=start)
         try:
             futures = {pool.submit(job.call): job for job in jobs}
             for future in as_completed(futures):
@@ -71,26 +88,9 @@ class Runner:
             pool.shutdown(cancel_futures=True)
 
     def _on_dask(self, jobs: list[Job]) -> Any:
-        distributed = require("distributed", "dask")
-        try:
-            client = distributed.Client(
-                self.scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
-            )
-        except (OSError, ValueError) as error:
-            raise SoftmapError(
-                f"cannot reach a Dask scheduler at {self.scheduler}: {error}"
-            ) from None
-        with client:
-            futures = {
-                client.submit(_call_remotely, job, _RELEASE, pure=False): job for job in jobs
-            }
-            try:
-                for future in distributed.as_completed(futures, loop=client.loop):
-                    yield futures[future], future.result()
-            except (distributed.KilledWorker, CancelledError) as error:
-                raise SoftmapError(
-                    f"Dask gave up a job ({error}); run the command again to resume"
-                ) from None
+        assert self.scheduler
+        for index, result in on_dask(self.scheduler, [job.call for job in jobs], _source):
+            yield jobs[index], result
 
 
 def key_of(*parts: object) -> str:
@@ -104,14 +104,12 @@ def stop_if_cancelled() -> None:
         raise CancelledError
 
 
-def _call_remotely(job: Job, release: str) -> Any:
-    if release != _RELEASE:
-        raise SoftmapError(f"a Dask worker has softmap {_RELEASE}, but this is {release}")
-    return job.call()
+def _source() -> str:
+    return _SOURCE
 
 
 def _path(key: str) -> Path:
-    return cache_root() / "results" / f"{digest(_RELEASE, str(REVISION), key)}.json"
+    return cache_root() / "results" / f"{digest(_SOURCE, key)}.json"
 
 
 def _stored(key: str) -> Any:

@@ -3,22 +3,21 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from softmap.demapping.demapper import ENGINES, Demapper
 from softmap.design import Design
-from softmap.golden.channels import awgn, noise_power
-from softmap.golden.detect import detect
 from softmap.golden.detectors import find_detector
 from softmap.golden.modulations.modulation import Modulation
 from softmap.support.errors import SoftmapError, unknown, whole_number
+from softmap.support.sources import source_digest
 from softmap.support.storage import digest
 
 from .jobs import Runner, key_of
 
 
 @dataclass(frozen=True)
-class Subject:
+class DetectorUnderTest:
+    """A design, the engine that runs it, and which of its modes is measured."""
+
     design: Design
     engine: str = "float"
     mode: int = 0
@@ -68,14 +67,19 @@ class Subject:
 
     @cached_property
     def key(self) -> str:
-        """Equal where the LLRs are, whatever else differs between two designs."""
+        """A text that is equal for two detectors that give the same LLRs."""
         d = self._plain
         if self.engine == "float":
-            function = _float_function(self.modulation, d.detector, d.zero_bound)
+            declared = find_detector(d.detector)
+            function = key_of(d.detector, [getattr(d, name) for name in declared.settings])
+        elif self.engine == "rtl":
+            from softmap.hdl.verilog import verilog
+
+            function = key_of(verilog(d), source_digest("sim"), self.mode)
         else:
             from softmap.fixedpoint import IntegerModel
 
-            function = IntegerModel(d).fingerprint + str(self.mode)
+            function = key_of(IntegerModel(d).fingerprint, self.mode)
         noise = d.snr_db if d.fixed_noise else None
         return key_of(modulation_key(self.modulation), self.engine, function, d.priors, noise)
 
@@ -87,20 +91,9 @@ class Subject:
 
 
 def modulation_key(modulation: Modulation) -> str:
-    """Equal where the labelled points are, whatever the name."""
+    """Return a text that is equal for equal labelled points, whatever their name."""
     parts: list[str | bytes] = []
     for c in modulation._components:
         parts += [repr((c.axis, c.columns)), c.points.round(12).tobytes()]
         parts += [edges.tobytes() for edges in c.edges]
     return digest(*parts)
-
-
-def _float_function(modulation: Modulation, detector: str, zero_bound: float) -> str:
-    """The settings and a few coarse outputs, so that results do not outlive a changed detector."""
-    rng = np.random.default_rng(0)
-    n0 = noise_power(10.0)
-    y = awgn(modulation.map(rng.integers(0, 2, (8, modulation.bits))), n0, rng)
-    priors = rng.normal(0, 4, (8, modulation.bits))
-    llrs = detect(modulation, y, n0, priors, detector=detector, zero_bound=zero_bound)
-    bound = zero_bound if "zero_bound" in find_detector(detector).settings else None
-    return key_of(detector, bound, np.rint(8 * llrs).astype(int).tolist())
