@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from softmap.golden.information import mutual_information
 from softmap.golden.modulations.modulation import MAX_TABLE_BITS
 from softmap.link.codes.code import Code
 from softmap.link.codes.names import parse_code
-from softmap.link.receiver import CHANNELS, MAX_ITERATIONS, Frame, send
+from softmap.link.receiver import CHANNELS, MAX_ITERATIONS, Detector, Frame, send
 from softmap.link.systems.clipping import COMPENSATIONS, Clipper
 from softmap.support.errors import SoftmapError, unknown, whole_number
 
@@ -62,13 +63,16 @@ def clipping_rates(
         raise unknown("channel", str(channel), CHANNELS)
     if (snr_db is None) == (ebn0_db is None):
         raise SoftmapError("give either Es/N0 (--snr) or Eb/N0 (--ebn0)")
-    bits_db = _framing(outer, dut).bits_db
-    snrs = es_n0_list(snr_db, ebn0_db, bits_db)
     whole_number("the number of iterations", iterations, 1, MAX_ITERATIONS)
     whole_number("the seed", seed, 0, MAX_SEED)
     rule, runner = StoppingRule.to_precision(precision, frames), dut.runner(scheduler, fresh)
-    link = partial(_Link, dut, clipper, outer, iterations if design.priors else 1, channel, seed)
-    curves = tuple(receiver_curve(name, link(name), snrs, rule, runner) for name in names)
+    whole = ClippedLink(dut, outer, iterations if design.priors else 1, seed, channel)
+    links = {name: replace(whole, clipper=clipper, compensation=name) for name in COMPENSATIONS}
+    bits_db = whole.framing.bits_db
+    snrs = es_n0_list(snr_db, ebn0_db, bits_db)
+    curves = tuple(
+        receiver_curve(name, links.get(name, whole), snrs, rule, runner) for name in names
+    )
     facts = {
         "code": outer.name,
         "ebn0_db": [snr - bits_db for snr in snrs],
@@ -83,42 +87,44 @@ def clipping_rates(
     return SystemRates("clipping", modulation.name, dut.label, curves, facts)
 
 
-def _framing(code: Code, dut: DetectorUnderTest) -> Framing:
-    return Framing.of(code.info_bits, math.ceil(code.code_bits / dut.modulation.bits))
-
-
 @dataclass(frozen=True)
-class _Link:
+class ClippedLink:
+    """A coded link for the error-rate engine. Without a `clipper`, its symbols go out whole."""
+
     dut: DetectorUnderTest
-    clipper: Clipper
     code: Code
     iterations: int
-    channel: str
     seed: int
-    receiver: str
+    channel: str = "awgn"
+    clipper: Clipper | None = None
+    compensation: str = "none"
 
     @property
     def key(self) -> str:
-        clipping = None if self.receiver == "unclipped" else round(self.clipper.ratio, 9)
-        options = (self.receiver, clipping, self.iterations, self.channel, self.seed)
+        clipping = self.clipper and (round(self.clipper.ratio, 9), self.compensation)
+        options = (clipping, self.iterations, self.channel, self.seed)
         return key_of("clipping", self.dut.key, self.code._fingerprint, options)
 
     @property
     def framing(self) -> Framing:
-        return _framing(self.code, self.dut)
+        symbols = math.ceil(self.code.code_bits / self.dut.modulation.bits)
+        return Framing.of(self.code.info_bits, symbols)
 
     def run(self, snr_db: float, frames: range) -> list[FrameErrors]:
-        results: list[FrameErrors] = []
-        clips = self.receiver != "unclipped"
-        with self.dut.demapper() as plain:
-            detector = (
-                self.clipper.compensated(plain, compensation=self.receiver) if clips else plain
-            )
-            for index in frames:
+        with self.dut.demapper() as demapper:
+
+            def plain(y: Any, n0: Any, priors: Any) -> Any:
                 stop_if_cancelled()
-                rng = np.random.default_rng((self.seed, index))
-                frame = Frame(self.dut.modulation, self.code, rng)
-                sent = self.clipper(frame.symbols) if clips else frame.symbols
-                seen = partial(detector, *send(sent, snr_db, self.channel, rng))
-                results.append(FrameErrors(frame.receive(seen, self.iterations).history))
-        return results
+                return demapper(y, n0, priors)
+
+            detector: Detector = plain
+            if self.clipper:
+                detector = self.clipper.compensated(plain, compensation=self.compensation)
+            return [self._frame(detector, snr_db, index) for index in frames]
+
+    def _frame(self, detector: Detector, snr_db: float, index: int) -> FrameErrors:
+        rng = np.random.default_rng((self.seed, index))
+        frame = Frame(self.dut.modulation, self.code, rng)
+        sent = self.clipper(frame.symbols) if self.clipper else frame.symbols
+        seen = partial(detector, *send(sent, snr_db, self.channel, rng))
+        return FrameErrors(frame.receive(seen, self.iterations).history)
