@@ -1,1 +1,5 @@
 """Floating point: modulations, detectors, channels and mutual information."""
+
+import lazy_loader as _lazy
+
+__getattr__, __dir__, __all__ = _lazy.attach_stub(__name__, __file__)

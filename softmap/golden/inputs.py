@@ -12,8 +12,13 @@ MAX_SAMPLE = 1e100
 N0_RANGE = (1e-100, 1e100)
 
 
-def numbers(values: ArrayLike, what: str, *, allow_complex: bool = False) -> NDArray[Any]:
-    """`values` as an array of float64 or, where they are complex and may be, complex128."""
+def numbers(
+    values: ArrayLike, what: str, *, allow_complex: bool = False, keep_single: bool = False
+) -> NDArray[Any]:
+    """Return `values` as an array of float64 or, where they are complex and may be, complex128.
+
+    With `keep_single`, an array of float32 or complex64 is returned as it is.
+    """
     try:
         array = np.asarray(values)
     except (TypeError, ValueError):
@@ -21,11 +26,13 @@ def numbers(values: ArrayLike, what: str, *, allow_complex: bool = False) -> NDA
     if array.dtype.kind not in ("iufc" if allow_complex else "iuf"):
         kind = "numbers" if allow_complex else "real numbers"
         raise SoftmapError(f"{what} must be {kind}, not of type {array.dtype}")
+    if keep_single and array.dtype in (np.float32, np.complex64):
+        return array
     return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
 
 
 def checked_samples(y: ArrayLike, *, first: int = 0) -> NDArray[Any]:
-    """Finite samples of shape (n,). `first` is the index that messages give to y[0]."""
+    """Return finite samples of shape (n,). `first` is the index that messages give to y[0]."""
     samples = numbers(y, "the samples", allow_complex=True)
     if samples.ndim != 1:
         raise SoftmapError(f"the samples must have shape (symbols,), not {samples.shape}")
@@ -41,7 +48,7 @@ def checked_samples(y: ArrayLike, *, first: int = 0) -> NDArray[Any]:
 
 
 def checked_noise(n0: ArrayLike, count: int) -> NDArray[np.float64]:
-    """One noise power for each of `count` symbols."""
+    """Return one noise power for each of `count` symbols."""
     powers = numbers(n0, "the noise power")
     if powers.shape not in ((), (1,), (count,)):
         raise SoftmapError(
@@ -58,7 +65,7 @@ def checked_noise(n0: ArrayLike, count: int) -> NDArray[np.float64]:
 def checked_priors(
     priors: ArrayLike, count: int, bits: int, *, first: int = 0
 ) -> NDArray[np.float64]:
-    """Priors of shape (count, bits). An infinite one is a known bit."""
+    """Return priors of shape (count, bits). An infinite one is a known bit."""
     llrs = numbers(priors, "the priors")
     if llrs.shape != (count, bits):
         raise SoftmapError(

@@ -18,6 +18,8 @@ SIZES = {
     "qam": (4, 16, 256),
     "wifi-qam": (64,),
     "psk": (2, 8),
+    "pam": (8,),
+    "dvbc-qam": (32,),
 }
 
 
@@ -36,12 +38,17 @@ NAMES += [
     "sm:2,1,1,1j",
     "sm:1,1.05,0.9,2@0.02",
     "sm:1j,1j",
+    "qam64-mb4.5",
+    "pam8-mb1.2",
+    "dvbs2x-16apsk-l-1/2",
 ]
 MODULATIONS = [softmap.modulation(name) for name in NAMES] + [
     random_points(1, 64, 64),
     random_points(2, 32, 11),
     random_points(3, 16, 16, float),
     random_points(4, 16, 5, float),
+    Modulation.from_points(softmap.modulation("qam16").points, probabilities=range(1, 17)),
+    Modulation.from_points([1, 1j, 1j, -1], probabilities=[5, 1, 1, 2], name="shared"),
 ]
 
 
@@ -64,6 +71,7 @@ def brute_force(modulation, y, n0, priors, detector):
     bits = label_bits(np.arange(1 << modulation.bits), modulation.bits)
     x = modulation.points.astype(np.clongdouble)
     metrics = (2 * (y[:, None] * x.conj()).real - (x * x.conj()).real) / n0[:, None]
+    metrics += np.log(modulation.probabilities)
     terms = log_probabilities(priors)[:, np.arange(modulation.bits), bits]
     llrs = np.empty(priors.shape)
     for n in range(modulation.bits):

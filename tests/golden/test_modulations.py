@@ -14,8 +14,10 @@ from softmap.golden.modulations.presets import ALIASES, FAMILIES, TABLES
 from softmap.golden.modulations.pruning import pruned, pruned_tree_size
 
 RATES = [f"dvbs2-{kind}-{rate}" for kind, rates in RING_RATIOS.items() for rate in rates]
-NAMES = [f"{family}{size}" for family in FAMILIES for size in (4, 64 if "qam" in family else 8)]
+SIZES = {family: (16, 64) if "qam" in family else (4, 8) for family in FAMILIES}
+NAMES = ["qam4", "wifi-qam4", *(f"{family}{size}" for family in SIZES for size in SIZES[family])]
 NAMES += [*TABLES, *ALIASES, *RATES, "sm:1,0.5j,0.3+0.2j", "psm7@0.05", "sm:1,1.05,0.9,1j@0.02"]
+NAMES += ["qam64-mb5", "pam4-mb1.5", "dvbc-qam128", "dvbs2x-8apsk-5/9", "dvbs2x-256apsk-135/180"]
 
 
 @pytest.fixture(params=NAMES)
@@ -24,7 +26,7 @@ def modulation(request):
 
 
 def test_energy_is_one_and_the_name_rebuilds_it(modulation):
-    assert np.mean(abs(modulation.points) ** 2) == pytest.approx(1, abs=1e-12)
+    assert modulation.probabilities @ abs(modulation.points) ** 2 == pytest.approx(1, abs=1e-12)
     assert modulation.peak == pytest.approx(abs(modulation.points).max())
     for again in (
         softmap.modulation(modulation.name.upper()),
@@ -39,6 +41,8 @@ def test_soft_map_is_the_mean_and_variance_over_the_labels(modulation):
     priors[0] = np.where(priors[0] > 1, np.inf, np.where(priors[0] < -2, -np.inf, priors[0]))
     signs = 1 - 2.0 * label_bits(np.arange(1 << modulation.bits), modulation.bits)
     shares = np.prod(1 / (1 + np.exp(-signs * priors[..., None, :])), axis=-1)
+    shares *= modulation.probabilities
+    shares /= shares.sum(axis=-1, keepdims=True)
     mean, variance = modulation.soft_map(priors)
     np.testing.assert_allclose(mean, shares @ modulation.points, atol=1e-12)
     spread = np.sum(shares * abs(modulation.points - mean[..., None]) ** 2, axis=-1)
@@ -51,7 +55,8 @@ def test_figures_of_merit_match_a_search_over_all_pairs(modulation):
     flips = np.bitwise_count(labels[:, None] ^ labels)
     assert facts["minimum_distance"] == pytest.approx(gaps[gaps > 1e-9].min())
     with np.errstate(divide="ignore"):
-        assert facts["harmonic_mean"] == pytest.approx(1 / np.mean(gaps[flips == 1] ** -2.0))
+        inverses = (gaps[flips == 1] ** -2.0).reshape(len(x), -1).mean(axis=1)
+    assert facts["harmonic_mean"] == pytest.approx(1 / (modulation.probabilities @ inverses))
     np.fill_diagonal(gaps, np.inf)
     nearest = gaps <= gaps.min(axis=1, keepdims=True) * 1.001
     assert facts["gray"] == (gaps.min() > 1e-9 and np.all(flips[nearest] == 1))
@@ -139,7 +144,16 @@ def test_a_constellation_that_separates_is_found_out():
         ("dsm100000", "1 to 32 layers"),
         ("psm40", "1 to 16 layers"),
         ("cdsm7", "even"),
-        ("qam32", "4, 16, 64"),
+        ("qam32", "dvbc-qam32"),
+        ("dvbs2x-32apsk-2/3", "32apsk-l-2/3, .*32apsk-2/3-short"),
+        ("dvbs2x", "8 to 256APSK"),
+        ("qam17", "4, 16, 64"),
+        ("17qam", "4, 16, 64"),
+        ("8qam", "ambiguous"),
+        ("qam8", "ambiguous"),
+        ("qam16-mb2", "above 2 and at most 4"),
+        ("qam16-mb4.1", "above 2 and at most 4"),
+        ("π/2-BPSK", "did you mean 'pi2-bpsk'"),
         ("16-QAM", "did you mean 'qam16'"),
         ("dms8", "did you mean 'dsm8'"),
         ("xyz", "choose from"),
@@ -156,3 +170,25 @@ def test_a_constellation_that_separates_is_found_out():
 def test_a_bad_name_is_refused_with_its_cause(name, cause):
     with pytest.raises(SoftmapError, match=cause):
         softmap.modulation(name)
+
+
+@pytest.mark.parametrize("name", ["oqpsk", "dqpsk", "pi4-qpsk", "fsk4", "apsk16", "ask4", "gmsk"])
+def test_another_modulation_is_never_suggested(name):
+    with pytest.raises(SoftmapError, match="choose from"):
+        softmap.modulation(name)
+
+
+def test_pam_is_an_axis_of_the_qam_of_802_11():
+    axis = softmap.modulation("wifi-qam64").points[:8].imag
+    np.testing.assert_allclose(softmap.modulation("pam8").points, axis * 2**0.5)
+    np.testing.assert_allclose(softmap.modulation("pam4").points * 5**0.5, [-3, -1, 3, 1])
+
+
+def test_pi2_bpsk_follows_the_formula_of_38_211():
+    bits = np.random.default_rng(0).integers(0, 2, (3, 7))
+    sent = np.exp(0.5j * np.pi * (np.arange(7) % 2)) * (1 - 2 * bits) * (1 + 1j) / 2**0.5
+    modulation = softmap.modulation("pi2-bpsk")
+    np.testing.assert_allclose(modulation.map(bits[..., None]), sent, atol=1e-15)
+    llrs = softmap.demap(modulation, sent, snr_db=0)
+    np.testing.assert_allclose(llrs[..., 0], 4 * (1 - 2 * bits))
+    np.testing.assert_allclose(modulation.soft_map(100 * llrs)[0], sent, atol=1e-15)

@@ -43,7 +43,7 @@ def test_two_files_give_a_float_model_a_core_and_a_regression(drop, cli, tmp_pat
     drop(datapaths, "datapath.py")
     assert demap("qpsk", Y, snr_db=5, detector="slicer").tolist() == EXPECTED
     assert Demapper(Design("qpsk", detector="slicer"), "fixed")(Y, 0.3).tolist() == EXPECTED
-    assert "slicer" in cli("generate", "--help").out
+    cli("show", "qpsk", "--detector", "nonsense").assert_refused("slicer")
     assert cli("generate", "qpsk", "--detector", "slicer", "-o", tmp_path / "core").status == 0
     verdict = cli("verify", tmp_path / "core", "--beats", 500, "--json").json
     assert verdict["passed"] and verdict["beats"] >= 500

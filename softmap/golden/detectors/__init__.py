@@ -44,6 +44,10 @@ class Detector:
             fills a batch. That function is called from several threads at once.
         applies: Whether the detector can serve a component.
         applies_to: The same in words, for the error that refuses the others.
+        takes_priors: Whether it can use priors on a component.
+        honours_shaping: Whether it weights the points by `Component.log_priors`.
+        without_priors: Returns a faster `fill(samples, n0, llrs)` for a whole modulation where
+            there are no priors, or None. `fill` returns whether all samples were in range.
         settings: The design settings that change its output.
         is_exact: Whether it is the reference against which losses are measured.
         is_searched: Whether `explore` tries it unasked. A detector that another one equals or
@@ -56,6 +60,9 @@ class Detector:
     prepare: Callable[..., Fill]
     applies: Callable[[Component], bool] = lambda component: True
     applies_to: str = "any modulation"
+    takes_priors: Callable[[Component], bool] = lambda component: True
+    honours_shaping: bool = False
+    without_priors: Callable[[Modulation], Callable[..., bool] | None] = lambda modulation: None
     settings: tuple[str, ...] = ()
     is_exact: bool = False
     is_searched: bool = True
@@ -64,12 +71,19 @@ class Detector:
 
     def serves(self, modes: Iterable[Modulation]) -> bool:
         """Return whether the detector applies to every one of these modulations."""
-        return all(self.applies(part) for mode in modes for part in mode._components)
+        parts = [part for mode in modes for part in mode._components]
+        return all(
+            self.applies(p) and (self.honours_shaping or p.log_priors is None) for p in parts
+        )
 
     def require(self, modes: Iterable[Modulation]) -> None:
         """Refuse modulations to which the detector does not apply."""
-        if not self.serves(modes):
-            raise SoftmapError(f"detector {self.name} is for {self.applies_to}; use app or maxlog")
+        for mode in modes:
+            if not self.serves([mode]):
+                scope = self.applies_to
+                if all(map(self.applies, mode._components)):
+                    scope = "equally likely points"
+                raise SoftmapError(f"detector {self.name} is for {scope}; use app or maxlog")
 
 
 @functools.cache

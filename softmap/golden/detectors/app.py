@@ -17,4 +17,4 @@ def _prepare(component: Component) -> Fill:
     return filler(over_labels, PROBABILITY, *flatten(component))
 
 
-DETECTOR = Detector(name="app", prepare=_prepare, is_exact=True)
+DETECTOR = Detector(name="app", prepare=_prepare, honours_shaping=True, is_exact=True)

@@ -28,4 +28,9 @@ def _prepare(component: Component) -> Fill:
     return filler(over_points, PROBABILITY, *flatten(component))
 
 
-DETECTOR = Detector(name="maxlog", prepare=_prepare)
+DETECTOR = Detector(
+    name="maxlog",
+    prepare=_prepare,
+    honours_shaping=True,
+    without_priors=maxlog_bitwise.DETECTOR.without_priors,
+)

@@ -5,12 +5,13 @@ It equals `maxlog` where every label has a point of its own.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from . import Detector, Fill
 
 if TYPE_CHECKING:
-    from softmap.golden.modulations.modulation import Component
+    from softmap.golden.modulations.modulation import Component, Modulation
 
 
 def _prepare(component: Component) -> Fill:
@@ -20,4 +21,16 @@ def _prepare(component: Component) -> Fill:
     return filler(over_labels, MAX_LOG, *flatten(component))
 
 
-DETECTOR = Detector(name="maxlog-bitwise", prepare=_prepare, is_searched=False)
+def _without_priors(modulation: Modulation) -> Callable[..., bool] | None:
+    from ._kernels.gray import closed_form
+
+    return closed_form(modulation)
+
+
+DETECTOR = Detector(
+    name="maxlog-bitwise",
+    prepare=_prepare,
+    honours_shaping=True,
+    without_priors=_without_priors,
+    is_searched=False,
+)

@@ -67,17 +67,17 @@ _BUTTERFLY = """
 
 
 def dvbs2(kind: str, ratios: tuple[float, ...] = ()) -> NDArray[Any]:
-    """The point of each label of a DVB-S2 constellation."""
+    """Return the point of each label of a DVB-S2 constellation."""
     rings, degrees = np.array([entry.split(":") for entry in DVBS2[kind].split()], float).T
     return np.array([1, *ratios])[rings.astype(int)] * np.exp(1j * np.radians(degrees))
 
 
 def on_grid(labels: NDArray[Any]) -> NDArray[Any]:
-    """The point of each label of a square QAM, from a picture of its labels."""
+    """Return the point of each label of a square QAM, from a picture of its labels."""
     levels = np.arange(1 - len(labels), len(labels), 2)
     return (levels - 1j * levels[:, None]).ravel()[np.argsort(labels.ravel())]
 
 
 def butterfly() -> NDArray[Any]:
-    """The point of each label of the 64-point butterfly."""
+    """Return the point of each label of the 64-point butterfly."""
     return np.array(_BUTTERFLY.split(), complex)[np.argsort(HIERARCHICAL.ravel())]

@@ -12,7 +12,7 @@ _NEIGHBOURS = 7  # at most six points in a plane can be nearest to a seventh at 
 
 
 def alphabet(modulation: Modulation) -> tuple[NDArray[Any], NDArray[np.float64]]:
-    """The distinct points, as complex numbers, and how often each is sent."""
+    """Return the distinct points, as complex numbers, and how often each is sent."""
     points: NDArray[Any] = np.zeros(1, complex)
     shares: NDArray[Any] = np.ones(1)
     for c in modulation._components:
@@ -22,7 +22,7 @@ def alphabet(modulation: Modulation) -> tuple[NDArray[Any], NDArray[np.float64]]
 
 
 def labels_of_points(modulation: Modulation) -> list[list[int]] | None:
-    """The labels of each point of the `alphabet`, unless there are too many to list."""
+    """Return the labels of each point of the `alphabet`, unless there are too many to list."""
     if modulation.bits > MAX_TABLE_BITS:
         return None
     bits = label_bits(np.arange(1 << modulation.bits), modulation.bits)
@@ -35,7 +35,7 @@ def labels_of_points(modulation: Modulation) -> list[list[int]] | None:
 
 
 def _neighbours(component: Component) -> tuple[NDArray[Any], NDArray[Any]]:
-    """For each point, the distances to the nearest others, ascending, and their indices."""
+    """Return the distances from each point to its nearest others, ascending, and their indices."""
     from scipy.spatial import KDTree
 
     places = np.column_stack([component.points.real, component.points.imag])
@@ -44,12 +44,12 @@ def _neighbours(component: Component) -> tuple[NDArray[Any], NDArray[Any]]:
 
 
 def minimum_distance(modulation: Modulation) -> float:
-    """The least distance between two distinct points."""
+    """Return the least distance between two distinct points."""
     return min(float(_neighbours(c)[0].min()) for c in modulation._components)
 
 
 def is_gray(modulation: Modulation) -> bool:
-    """Whether every point has one label, which differs in one bit from those nearest to it."""
+    """Return whether every point has one label, one bit away from those of its neighbours."""
     for component in modulation._components:
         if not component.is_bijective:
             return False
@@ -62,7 +62,7 @@ def is_gray(modulation: Modulation) -> bool:
 
 
 def harmonic_mean(modulation: Modulation) -> float:
-    """The harmonic mean of the squared distance by which one flipped bit moves a point.
+    """Return the harmonic mean of the squared distance by which one flipped bit moves a point.
 
     It sets the error rate of an iterative receiver once the other bits are known.
     """
@@ -72,6 +72,11 @@ def harmonic_mean(modulation: Modulation) -> float:
             inverses.extend(1 / abs(2 * c.weights) ** 2)
             continue
         cube = c.points[c.point_of_label].reshape((2,) * c.bits)
+        shares = np.exp(np.zeros(len(c.points)) if c.log_priors is None else c.log_priors)
+        weights = shares[c.point_of_label].reshape(cube.shape)
         with np.errstate(divide="ignore"):
-            inverses.extend(np.mean(1 / abs(np.diff(cube, axis=n)) ** 2) for n in range(c.bits))
+            inverses.extend(
+                np.average(1 / abs(cube - np.flip(cube, n)) ** 2, weights=weights)
+                for n in range(c.bits)
+            )
     return float(1 / np.mean(inverses))

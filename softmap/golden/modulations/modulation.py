@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,69 +11,44 @@ from numpy.typing import ArrayLike, NDArray
 from softmap.golden.inputs import checked_priors, numbers
 from softmap.support.errors import SoftmapError
 
-MAX_LAYERS = 32  # of an equal-weight axis
-MAX_TABLE_BITS = 16  # of anything that is listed label by label
-SAME = 1e-12  # coordinates closer than this are one coordinate
+from ._components import (
+    MAX_LAYERS,
+    MAX_TABLE_BITS,
+    SAME,
+    Axis,
+    Component,
+    label_bits,
+    same_probabilities,
+    split_into_components,
+    superposition_component,
+    table_component,
+)
 
-Axis = Literal["i", "q", "iq"]
+__all__ = [
+    "MAX_LAYERS",
+    "MAX_TABLE_BITS",
+    "SAME",
+    "Component",
+    "Modulation",
+    "label_bits",
+    "table_component",
+]
 
-
-@dataclass(frozen=True, eq=False)
-class Component:
-    """Bits that can be detected on their own: those of one axis, or of the whole plane.
-
-    The labels form a tree in which equal subtrees are merged. `edges[n][state, bit]` is the
-    state after the component's n-th bit; the walk starts in state 0 and ends at an index into
-    `points`. The points are distinct, and real and ascending on an axis.
-    """
-
-    axis: Axis
-    columns: tuple[int, ...]
-    points: NDArray[Any]
-    edges: tuple[NDArray[np.int64], ...]
-    weights: NDArray[Any] | None = None  # of a superposition: x = sum (1 - 2 b_n) w_n
-    pruned: bool = False  # the points then only approximate that sum
-
-    @property
-    def bits(self) -> int:
-        return len(self.columns)
-
-    @property
-    def is_dsm(self) -> bool:
-        """Equal weights on one axis: state k then means k zeros so far."""
-        return self.axis != "iq" and not self.pruned and _all_equal(self.weights)
-
-    @property
-    def is_bijective(self) -> bool:
-        return len(self.points) == 1 << self.bits
-
-    @cached_property
-    def point_of_label(self) -> NDArray[np.int64]:
-        """The index into `points` of each of the component's labels."""
-        states = np.zeros(1, np.int64)
-        for edges in self.edges:
-            states = edges[states].ravel()
-        return states
-
-    @cached_property
-    def probabilities(self) -> NDArray[np.float64]:
-        """How often each point is sent."""
-        share: NDArray[Any] = np.ones(1)
-        for edges in self.edges:
-            share = np.bincount(edges.ravel(), np.repeat(share / 2, 2))
-        return share
-
-    def project(self, y: NDArray[Any]) -> NDArray[Any]:
-        """The part of the samples that this component sees."""
-        return y if self.axis == "iq" else y.real if self.axis == "i" else y.imag
+LEAST_PROBABILITY = 1e-100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Modulation:
     """Labelled points with mean energy 1. The first bit of a label is its most significant.
 
-    >>> Modulation.from_points([3, 1, -3, -1]).map([[0, 1], [1, 0]]).round(3)
-    array([ 0.447, -1.342])
+    Get one from `softmap.modulation`, `from_points` or `from_weights`.
+
+    Attributes:
+        name: The name under which reports and generated files show it.
+
+    Examples:
+        >>> Modulation.from_points([3, 1, -3, -1]).map([[0, 1], [1, 0]]).round(3)
+        array([ 0.447, -1.342])
     """
 
     name: str
@@ -81,10 +56,30 @@ class Modulation:
     _is_preset: bool = False  # the name alone then rebuilds it
     _given_energy: float = 1.0  # before it was normalised
     _pruned_from: "tuple[Modulation, float] | None" = None  # the full tree and the threshold
+    _probabilities: NDArray[Any] | None = None  # of each label, unless all are equal
+    _alternates: bool = False  # odd symbols are turned by 90 degrees, as in pi/2-BPSK
 
     @classmethod
-    def from_points(cls, points: ArrayLike, *, name: str = "custom") -> Self:
-        """From the point of each label in turn. Labels may share a point."""
+    def from_points(
+        cls, points: ArrayLike, *, name: str = "custom", probabilities: ArrayLike | None = None
+    ) -> Self:
+        """Make a modulation from the point of each label.
+
+        Args:
+            points: The real or complex point of label 0, 1, 2 and so on, of shape (2^bits,) and
+                in any scale. Labels may share a point.
+            name: The modulation's name.
+            probabilities: How often each label is sent, of the same shape and in any scale. By
+                default all are equally likely.
+
+        Returns:
+            The modulation, scaled to a mean energy of 1 under those probabilities.
+
+        Examples:
+            >>> shaped = Modulation.from_points([-3, -1, 3, 1], probabilities=[1, 4, 1, 4])
+            >>> shaped.points.round(3), round(shaped.entropy, 3)
+            (array([-1.861, -0.62 ,  1.861,  0.62 ]), 1.722)
+        """
         x = _finite_vector(points, "points")
         bits = len(x).bit_length() - 1
         if len(x) != 1 << bits or not 1 <= bits <= MAX_TABLE_BITS:
@@ -92,14 +87,32 @@ class Modulation:
                 f"the number of points must be a power of two from 2 to {1 << MAX_TABLE_BITS}, "
                 f"not {len(x)}"
             )
-        x, energy = _normalise(x, np.mean, "points")
+        shares = _checked_probabilities(probabilities, len(x))
+        x, energy = _normalise(x, lambda powers: np.average(powers, weights=shares), "points")
         if np.ptp(x.real) + np.ptp(x.imag) < SAME:
             raise SoftmapError("the points must not all be the same")
-        return cls(name, _split(x, bits), _given_energy=energy)
+        return cls(
+            name,
+            split_into_components(x, bits, shares),
+            _given_energy=energy,
+            _probabilities=shares,
+        )
 
     @classmethod
     def from_weights(cls, weights: ArrayLike, *, name: str = "superposition") -> Self:
-        """Superposition: x = sum (1 - 2 b_n) w_n, with real or complex weights w."""
+        """Make a superposition modulation, which sends x = sum (1 - 2 b_n) w_n.
+
+        Args:
+            weights: The real or complex weight w_n of each bit, of shape (bits,) and in any scale.
+            name: The modulation's name.
+
+        Returns:
+            The modulation, scaled to a mean energy of 1.
+
+        Examples:
+            >>> Modulation.from_weights([4, 3j]).points
+            array([ 0.8+0.6j,  0.8-0.6j, -0.8+0.6j, -0.8-0.6j])
+        """
         w, energy = _normalise(_finite_vector(weights, "weights"), np.sum, "weights")
         if np.any(abs(w) < SAME):
             raise SoftmapError("no weight may be zero")
@@ -110,7 +123,7 @@ class Modulation:
         else:
             parts = [("iq", np.ones(len(w), bool), w)]
         components = tuple(
-            _superposition(axis, tuple(np.flatnonzero(used).tolist()), values[used])
+            superposition_component(axis, tuple(np.flatnonzero(used).tolist()), values[used])
             for axis, used, values in parts
             if used.any()
         )
@@ -118,11 +131,12 @@ class Modulation:
 
     @property
     def bits(self) -> int:
-        """Bits a symbol."""
+        """The number of bits in a label."""
         return sum(c.bits for c in self._components)
 
     @property
     def is_complex(self) -> bool:
+        """Whether the points leave the real axis."""
         return any(c.axis != "i" for c in self._components)
 
     @property
@@ -132,15 +146,41 @@ class Modulation:
 
     @cached_property
     def points(self) -> NDArray[Any]:
-        """The point of each label, for up to 16 bits."""
-        if self.bits > MAX_TABLE_BITS:
-            raise SoftmapError(f"{self.name} has 2^{self.bits} labels, too many to list")
-        x = self.map(label_bits(np.arange(1 << self.bits), self.bits))
+        """The point of each label, of shape (2^bits,), for up to 16 bits."""
+        x = self._points_of(label_bits(self._labels(), self.bits))
         x.setflags(write=False)
         return x
 
+    @property
+    def probabilities(self) -> NDArray[np.float64]:
+        """How often each label is sent, of shape (2^bits,), for up to 16 bits."""
+        if self._probabilities is not None:
+            return self._probabilities
+        return np.full(len(self._labels()), 2.0**-self.bits)
+
+    @property
+    def entropy(self) -> float:
+        """The information in a label, in bits. Without shaping it equals `bits`."""
+        shares = self._probabilities
+        return float(self.bits if shares is None else -shares @ np.log2(shares))
+
     def map(self, bits: ArrayLike) -> NDArray[Any]:
-        """The symbols for an array of bits of shape (..., bits)."""
+        """Map labels to symbols.
+
+        Args:
+            bits: Zeros and ones, of shape (..., symbols, bits). For `pi2-bpsk`, symbols are
+                counted from the start of their axis.
+
+        Returns:
+            The symbols, of shape (..., symbols). They are complex if the modulation is.
+
+        Examples:
+            >>> Modulation.from_points([1, -1]).map([[0], [1], [1]])
+            array([ 1., -1., -1.])
+        """
+        return self._turned(self._points_of(bits), 1j)
+
+    def _points_of(self, bits: ArrayLike) -> NDArray[Any]:
         b = np.asarray(bits)
         if b.shape[-1:] != (self.bits,):
             raise SoftmapError(f"bits must have shape (symbols, {self.bits}), not {b.shape}")
@@ -156,10 +196,17 @@ class Modulation:
         return x
 
     def soft_map(self, priors: ArrayLike) -> tuple[NDArray[Any], NDArray[np.float64]]:
-        """The mean and the variance E|x - mean|^2 of each symbol, for priors of shape (..., bits).
+        """Compute the mean and the variance of each symbol from priors for its bits.
 
-        >>> Modulation.from_points([1, -1]).soft_map([[0.0], [-np.inf]])
-        (array([ 0., -1.]), array([1., 0.]))
+        Args:
+            priors: LLRs ln P(0)/P(1) in nats, of shape (..., bits). An infinite one is a known bit.
+
+        Returns:
+            The mean E x and the variance E|x - mean|^2, each of shape (...).
+
+        Examples:
+            >>> Modulation.from_points([1, -1]).soft_map([[0.0], [-np.inf]])
+            (array([ 0., -1.]), array([1., 0.]))
         """
         from ._soft_mapper import superposition_moments, tree_moments
 
@@ -174,77 +221,69 @@ class Modulation:
             if c.weights is not None and not c.pruned:
                 own_mean, own_variance = superposition_moments(c.weights, llrs[:, c.columns])
             else:
-                own_mean, own_variance = tree_moments(c.edges, c.points, llrs[:, c.columns])
+                own = llrs[:, c.columns]
+                own_mean, own_variance = tree_moments(c.edges, c.points, c.log_priors, own)
             mean += own_mean * (1j if c.axis == "q" else 1)
             variance += own_variance
-        return mean.reshape(shape), variance.reshape(shape)
+        return self._turned(mean.reshape(shape), 1j), variance.reshape(shape)
+
+    @property
+    def _is_shaped(self) -> bool:
+        return self._probabilities is not None
+
+    def _labels(self) -> NDArray[Any]:
+        if self.bits > MAX_TABLE_BITS:
+            raise SoftmapError(f"{self.name} has 2^{self.bits} labels, too many to list")
+        return np.arange(1 << self.bits)
+
+    def _random_bits(self, count: int, rng: np.random.Generator) -> NDArray[np.uint8]:
+        """Return the bits of `count` labels, each drawn with its probability."""
+        if self._probabilities is None:
+            return rng.integers(0, 2, (count, self.bits), dtype=np.uint8)
+        return label_bits(rng.choice(self._labels(), count, p=self._probabilities), self.bits)
+
+    def _turned_back(self, y: NDArray[Any]) -> NDArray[Any]:
+        """Return the samples as detectors take them: all on the points of an even symbol."""
+        return self._turned(y, -1j)
+
+    def _turned(self, x: NDArray[Any], turn: complex) -> NDArray[Any]:
+        if not (self._alternates and x.ndim):
+            return x
+        turned = x.astype(complex)
+        turned[..., 1::2] *= turn
+        return turned
+
+    def _require_plain(self, what: str) -> None:
+        """Refuse shaped or alternating points on behalf of `what`, which cannot honour them."""
+        if self._is_shaped:
+            raise SoftmapError(f"{what} needs equally likely points, and {self.name} is shaped")
+        if self._alternates:
+            raise SoftmapError(f"{what} needs the same points in every symbol, unlike {self.name}")
 
     def __repr__(self) -> str:
         return f"<Modulation {self.name}, {self.bits} bits>"
 
 
-def label_bits(labels: ArrayLike, bits: int) -> NDArray[np.uint8]:
-    """The bits of each label, most significant first."""
-    shifts = np.arange(bits - 1, -1, -1, dtype=np.uint64)
-    return (np.asarray(labels).astype(np.uint64)[..., None] >> shifts & 1).astype(np.uint8)
-
-
-def table_component(axis: Axis, columns: tuple[int, ...], by_label: NDArray[Any]) -> Component:
-    """The component with point `by_label[label]`."""
-    keys = _cluster(by_label.real) * len(by_label) + _cluster(by_label.imag)
-    _, first, states = np.unique(keys, return_index=True, return_inverse=True)
-    edges = []
-    for _ in columns:
-        pairs, states = np.unique(states.reshape(-1, 2), axis=0, return_inverse=True)
-        edges.append(pairs.astype(np.int64))
-    return Component(axis, columns, by_label[first], tuple(reversed(edges)))
-
-
-def _superposition(axis: Axis, columns: tuple[int, ...], weights: NDArray[Any]) -> Component:
-    layers = len(weights)
-    equal = axis != "iq" and _all_equal(weights)
-    limit = MAX_LAYERS if equal else MAX_TABLE_BITS
-    if layers > limit:
-        raise SoftmapError(f"a superposition like this has at most {limit} layers, not {layers}")
-    if equal:
-        points = np.arange(-layers, layers + 1, 2) * weights[0]
-        edges = tuple(np.arange(n + 1)[:, None] + np.array([1, 0]) for n in range(layers))
-        return Component(axis, columns, points, edges, weights)
-    signs = 1.0 - 2.0 * label_bits(np.arange(1 << layers), layers)
-    table = table_component(axis, columns, signs @ weights)
-    return Component(axis, columns, table.points, table.edges, weights)
-
-
-def _split(x: NDArray[np.complex128], bits: int) -> tuple[Component, ...]:
-    """One component an axis where every bit moves the point along one axis only."""
-    everything = tuple(range(bits))
-    if np.all(abs(x.imag) < SAME):
-        return (table_component("i", everything, x.real),)
-    cube = x.reshape((2,) * bits)
-    on_q = tuple(n for n in everything if np.max(abs(np.diff(cube.imag, axis=n))) > SAME)
-    on_i = tuple(n for n in everything if n not in on_q)
-    if not on_i or not on_q or any(np.max(abs(np.diff(cube.real, axis=n))) > SAME for n in on_q):
-        return (table_component("iq", everything, x),)
-
-    def along(columns: tuple[int, ...]) -> NDArray[Any]:
-        return cube[tuple(slice(None) if n in columns else 0 for n in everything)].ravel()
-
-    return (
-        table_component("i", on_i, along(on_i).real),
-        table_component("q", on_q, along(on_q).imag),
-    )
-
-
-def _cluster(values: NDArray[Any]) -> NDArray[np.int64]:
-    """The rank of each value, with values that differ only by rounding ranked alike."""
-    order = np.argsort(values, kind="stable")
-    ranks = np.empty(len(values), np.int64)
-    ranks[order] = np.cumsum(np.diff(values[order], prepend=values[order[0]]) > SAME)
-    return ranks
-
-
-def _all_equal(weights: NDArray[Any] | None) -> bool:
-    return weights is not None and bool(weights[0] > 0 and np.ptp(weights) < SAME)
+def _checked_probabilities(given: ArrayLike | None, count: int) -> NDArray[Any] | None:
+    """Return probabilities that add up to 1, or None where all are equal."""
+    if given is None:
+        return None
+    shares = numbers(given, "the probabilities").copy()
+    if shares.shape != (count,):
+        raise SoftmapError(f"{count} points need {count} probabilities, not shape {shares.shape}")
+    is_valid = (shares > 0) & (shares < 1e300)
+    if is_valid.all():
+        # Normalised input stays untouched, so that a stored design comes back to the last bit.
+        shares /= 1.0 if abs(shares.sum() - 1) < 1e-14 else shares.sum()
+        is_valid = shares >= LEAST_PROBABILITY
+    if not is_valid.all():
+        label = int(np.argmin(is_valid))
+        raise SoftmapError(
+            f"the probability of label {label} is {shares[label]:g}; every label needs a finite "
+            f"one of at least {LEAST_PROBABILITY:g}"
+        )
+    shares.setflags(write=False)
+    return None if same_probabilities(shares, shares[:1]) else shares
 
 
 def _finite_vector(values: ArrayLike, what: str) -> NDArray[np.complex128]:

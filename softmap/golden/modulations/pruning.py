@@ -20,7 +20,7 @@ _AROUND = list(itertools.product((-1, 0, 1), repeat=2))
 
 
 def pruned(modulation: Modulation, epsilon: float) -> Modulation:
-    """The modulation whose tree has the nodes within squared distance `epsilon` merged.
+    """Return the modulation whose tree has the nodes within squared distance `epsilon` merged.
 
     Mapper and detectors both walk the new tree, and its mean energy is scaled back to 1.
     A modulation that is pruned already is pruned afresh from its full tree.
@@ -41,7 +41,7 @@ def pruned(modulation: Modulation, epsilon: float) -> Modulation:
 
 
 def pruned_tree_size(modulation: Modulation, epsilon: float) -> tuple[int, int]:
-    """The nodes, root and leaves included, and the points that pruning leaves."""
+    """Return the nodes, root and leaves included, and the points that pruning leaves."""
     full, epsilon = _checked(modulation, epsilon)
     trees = [_grow(_weights(component), epsilon) for component in full._components]
     nodes = sum(len(points) + sum(map(len, edges)) for points, edges, _ in trees)
@@ -79,7 +79,7 @@ def _prune(component: Component, epsilon: float) -> Component:
 def _grow(
     weights: NDArray[Any], epsilon: float
 ) -> tuple[NDArray[Any], list[NDArray[np.int64]], float]:
-    """The leaves, the edges, and the furthest that a merge moved a node.
+    """Return the leaves, the edges, and the furthest that a merge moved a node.
 
     Parents are taken in order and each one's children in turn. A child joins the nearest of the
     nodes kept so far, if that is within reach.

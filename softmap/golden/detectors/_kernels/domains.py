@@ -113,7 +113,7 @@ def deliver(
 
 @inlined
 def weigh_bits(domain: int, inputs: Any, bits: int, weights: Any) -> None:
-    """`weights[2 n + b]`: the probability that bit n is b, over that of its likelier value."""
+    """Set `weights[2 n + b]` to P(bit n is b), over that of the bit's likelier value."""
     for n in range(bits):
         prior = maximum(minimum(get(inputs, PRIOR_ROWS + n), CERTAIN), -CERTAIN)
         weight0, weight1 = minimum(prior, 0.0), minimum(0.0 - prior, 0.0)
@@ -126,10 +126,11 @@ def weigh_bits(domain: int, inputs: Any, bits: int, weights: Any) -> None:
 
 @inlined
 def weigh_points(domain: int, inputs: Any, points: Any, box: Any, rows: Any, first: int) -> None:
-    """`rows[first + p]`: the likelihood of point p, over that of the nearest point.
+    """Set `rows[first + p]` to the likelihood of point p, over that of the nearest point.
 
     Squared distances are counted from the nearest place in `box`, which bounds the points. That
-    keeps their differences exact for a sample far outside.
+    keeps their differences exact for a sample far outside. A shaped point is weighted by its
+    probability.
     """
     i, q, inverse = get(inputs, I_ROW), get(inputs, Q_ROW), 1.0 / get(inputs, N0_ROW)
     near_i, near_q = minimum(maximum(i, box[0]), box[1]), minimum(maximum(q, box[2]), box[3])
@@ -141,11 +142,12 @@ def weigh_points(domain: int, inputs: Any, points: Any, box: Any, rows: Any, fir
         best = maximum(best, metric)
         put(rows, first + p, metric)
     for row in range(first, first + len(points)):
-        metric = (get(rows, row) - best) * inverse
+        metric = (get(rows, row) - best) * inverse + points[row - first, 2]
         put(rows, row, exp(metric) if domain == PROBABILITY else metric)
 
 
-def plane(points: Any) -> tuple[Any, Any]:
-    """The `points` and the `box` that `weigh_points` takes."""
+def plane(points: Any, log_priors: Any = None) -> tuple[Any, Any]:
+    """Return the `points` and the `box` that `weigh_points` takes."""
     i, q = points.real, points.imag
-    return np.column_stack([i, q]), np.array([i.min(), i.max(), q.min(), q.max()])
+    offsets = np.zeros(len(i)) if log_priors is None else log_priors - log_priors.max()
+    return np.column_stack([i, q, offsets]), np.array([i.min(), i.max(), q.min(), q.max()])

@@ -49,7 +49,7 @@ def by_rule(component: Component, rule: int, zero_bound: float = 0.0) -> Callabl
 
 @inlined
 def _add_layer(domain: int, shares: Any, size: int, weights: Any, n: int) -> None:
-    """From the `size` weights of k zeros to those with bit n counted too."""
+    """Add bit n to the `size` weights of there being k zeros among the bits so far."""
     weight0, weight1 = get(weights, 2 * n), get(weights, 2 * n + 1)
     below = get(shares, 0)
     put(shares, 0, times(domain, below, weight1))
@@ -71,7 +71,7 @@ def _maxlog(domain: int, shares: Any, layers: int, likelihoods: Any) -> Any:
 
 @inlined
 def _pl_maxlog(domain: int, shares: Any, layers: int, place: Any, slope: Any) -> Any:
-    """Plateaus at ln(P_k / P_k+1), each two weights long, joined by lines through the z_k.
+    """Follow plateaus at ln(P_k / P_k+1), two weights long, and the lines through the z_k.
 
     `place` is (y - z_0) / a, and `slope` is that of the lines against it.
     """
@@ -87,7 +87,7 @@ def _pl_maxlog(domain: int, shares: Any, layers: int, place: Any, slope: Any) ->
 
 @inlined
 def _pl(domain: int, shares: Any, layers: int, place: Any, slope: Any, zero_bound: Any) -> Any:
-    """Single terms lie at odd values of `place`, and double terms at even ones."""
+    """Interpolate between single terms, at odd values of `place`, and double terms between."""
     total = top = get(shares, 0)
     for k in range(1, layers):
         total, top = plus(domain, total, get(shares, k)), maximum(top, get(shares, k))
@@ -117,7 +117,7 @@ def _pl(domain: int, shares: Any, layers: int, place: Any, slope: Any, zero_boun
 def from_interferer(
     domain: int, symbols: Any, batch: Any, rule: int, log_zero_bound: float, points: Any, box: Any
 ) -> Any:
-    """The LLRs by `rule`."""
+    """Compute the LLRs by `rule`, which is `MAXLOG`, `PL` or `PL_MAXLOG`."""
     layers = len(points) - 1
     weight = points[layers, 0] / layers
     zero_bound = lanes(np.exp(log_zero_bound) if domain == PROBABILITY else log_zero_bound)

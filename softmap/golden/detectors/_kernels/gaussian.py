@@ -25,7 +25,7 @@ from .simd import WIDTH, get, lanes, put, scratch
 
 @kernel(MATRIX, types.float64)
 def cancel_interference(domain: int, symbols: Any, batch: Any, layers: Any, spread: float) -> Any:
-    """`layers` holds the weights as (i, q).
+    """Compute the LLRs of the layers, whose weights are the rows (i, q) of `layers`.
 
     Interference in the plane counts as circular, like the noise (`spread` 1). On an axis all of
     it falls on the one dimension, where only half of N0 does (`spread` 2).

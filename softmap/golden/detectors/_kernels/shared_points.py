@@ -24,7 +24,7 @@ from .tree import TREE, descend
 
 @kernel(TREE, MATRIX, VECTOR)
 def over_points(domain: int, symbols: Any, batch: Any, tree: Any, points: Any, box: Any) -> Any:
-    """For each value of each bit, the likeliest point."""
+    """Compute each LLR from the likeliest point for either value of the bit."""
     levels = tree[0]
     bits = len(levels) - 2
     inputs, outputs, weights = scratch(PRIOR_ROWS + bits), scratch(bits + 1), scratch(2 * bits)

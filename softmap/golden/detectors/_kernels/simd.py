@@ -30,7 +30,7 @@ class _Lanes(types.Type):
         super().__init__(name="Lanes")
 
 
-_LANES = _Lanes()
+LANES = _Lanes()
 
 
 @register_model(_Lanes)
@@ -48,11 +48,11 @@ def _integers(value: int) -> Any:
 
 
 def _elementwise(emit: Callable[..., Any], *kinds: Any) -> Any:
-    """Signature and code generator of `emit(builder, *vectors)`; scalars go to every lane."""
+    """Return the signature and generator of `emit(builder, *vectors)`; scalars fill all lanes."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         def vector(value: Any, kind: Any) -> Any:
-            if kind == _LANES:
+            if kind == LANES:
                 return value
             scalar = context.cast(builder, value, kind, types.float64)
             first = builder.insert_element(_floats(0.0), scalar, ir.IntType(32)(0))
@@ -61,7 +61,7 @@ def _elementwise(emit: Callable[..., Any], *kinds: Any) -> Any:
 
         return emit(builder, *map(vector, values, kinds))
 
-    return _LANES(*kinds), generate
+    return LANES(*kinds), generate
 
 
 def _define_operator(function: Any, instruction: str) -> None:
@@ -75,7 +75,7 @@ def _define_operator(function: Any, instruction: str) -> None:
 
     @overload(function, jit_options={"forceinline": True})
     def choose(a: Any, b: Any) -> Any:
-        return implementation if _LANES in (a, b) else None
+        return implementation if LANES in (a, b) else None
 
 
 _define_operator(operator.add, "fadd")
@@ -93,7 +93,7 @@ def _multiply_add(code: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 def _polynomial(code: Any, x: Any, coefficients: list[float]) -> Any:
-    """Horner's rule on the even and the odd terms apart, which halves the dependency chain."""
+    """Apply Horner's rule to the even and the odd terms apart, to halve the dependency chain."""
     square = code.fmul(x, x)
     halves = []
     for terms in (coefficients[::2], coefficients[1::2]):
@@ -116,7 +116,7 @@ def _exp(code: Any, x: Any) -> Any:
 
 
 def _log(code: Any, x: Any) -> Any:
-    """x = m 2^e with m within a factor of sqrt(2) of 1, and ln m = 2 artanh((m - 1) / (m + 1))."""
+    """Write x as m 2^e with m near 1, and take ln m = 2 artanh((m - 1) / (m + 1))."""
     raw = code.bitcast(x, _INTEGERS)
     least = int(np.float64(math.sqrt(0.5)).view(np.int64))
     twos = code.ashr(code.sub(raw, _integers(least)), _integers(52))
@@ -129,13 +129,13 @@ def _log(code: Any, x: Any) -> Any:
 
 @intrinsic
 def lanes(_: Any, value: Any) -> Any:
-    """`value` in every lane."""
+    """Return `value` in every lane."""
     return _elementwise(lambda code, v: v, value)
 
 
 @intrinsic
 def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
-    """`then` where a < b, and `otherwise` elsewhere."""
+    """Return `then` where a < b, and `otherwise` elsewhere."""
     return _elementwise(_if_less, a, b, then, otherwise)
 
 
@@ -151,13 +151,13 @@ def minimum(_: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def exp(_: Any, x: Any) -> Any:
-    """e^x for x up to 700; exactly 0 from -700 down."""
+    """Return e^x for x up to 700, and exactly 0 from -700 down."""
     return _elementwise(_exp, x)
 
 
 @intrinsic
 def log(_: Any, x: Any) -> Any:
-    """ln x for normal x > 0. Any other x gives some finite number."""
+    """Return ln x for normal x > 0. Any other x gives some finite number."""
     return _elementwise(_log, x)
 
 
@@ -169,12 +169,12 @@ def _row(context: Any, code: Any, signature: Any, values: Any) -> Any:
 
 @intrinsic
 def get(_: Any, rows: Any, index: Any) -> Any:
-    """One row of a `scratch` array."""
+    """Return one row of a `scratch` array."""
 
     def generate(context: Any, code: Any, signature: Any, values: Any) -> Any:
         return code.load(_row(context, code, signature, values), align=8)
 
-    return _LANES(rows, index), generate
+    return LANES(rows, index), generate
 
 
 @intrinsic
@@ -185,12 +185,12 @@ def put(_: Any, rows: Any, index: Any, value: Any) -> Any:
         code.store(values[2], _row(context, code, signature, values), align=8)
         return context.get_dummy_value()
 
-    return types.void(rows, index, _LANES), generate
+    return types.void(rows, index, LANES), generate
 
 
 @njit
 def scratch(rows: int) -> Any:
-    """An uninitialised (rows, WIDTH) array that starts on a cache line."""
+    """Return an uninitialised (rows, WIDTH) array that starts on a cache line."""
     memory = np.empty(rows * WIDTH + 8)
     start = (8 - np.int64(memory.ctypes.data) // 8 % 8) % 8
     return memory[start : start + rows * WIDTH].reshape(rows, WIDTH)

@@ -36,7 +36,7 @@ TREE = types.Tuple((INDICES, INDICES, types.Array(types.boolean, 1, "C", readonl
 
 @functools.lru_cache(maxsize=32)
 def flatten(component: Component) -> tuple[Any, ...]:
-    """The tree with its nodes numbered level by level, as the kernels take it.
+    """Return the tree with its nodes numbered level by level, as the kernels take it.
 
     A `TREE` holds each level's first node, `children[2 node + bit]`, and whether each of those
     edges is the first into its child. The points and their bounding box follow it.
@@ -46,14 +46,14 @@ def flatten(component: Component) -> tuple[Any, ...]:
     children = np.concatenate([e.ravel() + levels[n + 1] for n, e in enumerate(component.edges)])
     is_first = np.zeros(len(children), bool)
     is_first[np.unique(children, return_index=True)[1]] = True
-    return (levels, children, is_first), *plane(component.points)
+    return (levels, children, is_first), *plane(component.points, component.log_priors)
 
 
 @inlined
 def descend(
     domain: int, tree: Any, n: int, weight0: Any, weight1: Any, source: Any, target: Any
 ) -> None:
-    """From the weights of reaching the nodes of level n to those of level n + 1."""
+    """Turn the weights of reaching the nodes of level n into those of level n + 1."""
     levels, children, is_first = tree
     for node in range(levels[n], levels[n + 1]):
         here = get(source, node)
@@ -67,7 +67,7 @@ def descend(
 
 @kernel(TREE, MATRIX, VECTOR)
 def over_labels(domain: int, symbols: Any, batch: Any, tree: Any, points: Any, box: Any) -> Any:
-    """The sum over labels, or in `MAX_LOG` the maximum."""
+    """Compute each LLR from the sum over all labels, or in `MAX_LOG` from their maximum."""
     levels, children, _ = tree
     bits = len(levels) - 2
     inputs, outputs, weights = scratch(PRIOR_ROWS + bits), scratch(bits + 1), scratch(2 * bits)

@@ -1,0 +1,9 @@
+from .channels import awgn as awgn
+from .channels import noise_power as noise_power
+from .channels import rayleigh as rayleigh
+from .information import capacity as capacity
+from .information import gaussian_priors as gaussian_priors
+from .information import j_function as j_function
+from .information import j_inverse as j_inverse
+from .information import llr_information as llr_information
+from .information import mutual_information as mutual_information
