@@ -90,9 +90,11 @@ def _is_on_cycle(first: int, order: Indices, places: Indices, sizes: Sizes, stac
         bit, passed = stack[waiting, 0], stack[waiting, 1]
         group = bit - bit % copies
         for tied in range(max(group - span, 0), min(group + copies + span, length)):
-            if tied != bit and start <= places[tied] < start + width:
+            if tied in (bit, first):
+                continue
+            if start <= places[tied] < start + width:
                 return True
-            if tied != bit and passed < symbols:
+            if passed < symbols:
                 symbol = places[tied] // width
                 for place in range(symbol * width, (symbol + 1) * width):
                     if order[place] != tied and order[place] < length:
