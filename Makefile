@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 BENCH := build/bench
 
-.PHONY: demo test test-all lint bench
+.PHONY: demo test test-all lint docs bench
 
 # The demo needs no FPGA tools, which are large; the tests need all of them.
 $(VENV)/.base: pyproject.toml constraints.txt
@@ -32,6 +32,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict
 
 # Sionna and PyTorch serve the comparison only, so they get an environment of their own.
 build/bench-venv/.ready: pyproject.toml

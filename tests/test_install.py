@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -33,12 +34,16 @@ def test_the_main_commands_work_from_a_read_only_installation(origin, tmp_path):
     run(home / "env/bin/python", "-m", "pip", "install", "-c", ROOT / "constraints.txt", package)
     (installed,) = home.glob("env/lib/python*/site-packages/softmap")
     # Permissions do not stop root. A file where each cache folder would go stops everyone.
-    for folder in list(installed.rglob("__pycache__")):
-        folder.rename(tmp_path / f"cache-{folder.parent.name}")
+    for number, folder in enumerate(list(installed.rglob("__pycache__"))):
+        folder.rename(tmp_path / f"cache-{number}")
         folder.touch()
     before = snapshot(installed)
-    environment = os.environ | {"XDG_CACHE_HOME": str(home / "cache")}
-    environment.pop("SOFTMAP_CACHE", None)
+    (home / "unwritable").touch()
+    environment = {
+        k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "PYTHONPATH")
+    }
+    environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(home / "unwritable"))
+    environment["SOFTMAP_CACHE"] = str(home / "cache")
     where = {"cwd": home, "env": environment}
     softmap = home / "env/bin/softmap"
 
@@ -63,6 +68,9 @@ def test_the_main_commands_work_from_a_read_only_installation(origin, tmp_path):
     run(softmap, "explore", "dsm2", "--snr", "3", "--max-loss", "0.5", "-o", "search", **where)
     assert (home / "search" / "best.toml").exists()
     assert snapshot(installed) == before
+    del environment["SOFTMAP_CACHE"]  # with nowhere to cache, the float model still works
+    run(softmap, "demap", "dsm3", samples, "--snr", "9", "-o", "float.csv", **where)
+    environment["SOFTMAP_CACHE"] = str(home / "cache")
 
     for arguments, extra in (
         (["synth", "dsm2"], "ecp5"),
@@ -72,3 +80,46 @@ def test_the_main_commands_work_from_a_read_only_installation(origin, tmp_path):
             [softmap, *arguments], capture_output=True, text=True, check=False, **where
         )
         assert done.returncode == 2 and "pip install" in done.stderr and extra in done.stderr
+
+
+def newest_python():
+    """The newest Python on the PATH or under pyenv, and its minor version."""
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    folders = [*map(Path, os.get_exec_path()), *pyenv.glob("versions/*/bin")]
+    found = [
+        (int(path.suffix[1:]), path)
+        for folder in folders
+        for path in folder.glob("python3.[0-9][0-9]")
+    ]
+    for minor, path in sorted(found, reverse=True):
+        if subprocess.run([path, "-V"], capture_output=True, check=False).returncode == 0:
+            return path, minor
+    return sys.executable, sys.version_info.minor
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("versions", ["lowest", "newest"])
+def test_the_declared_versions_work(versions, tmp_path):
+    """The lowest versions that pyproject.toml allows; and the newest, on the newest Python."""
+    python, pins = sys.executable, []
+    if versions == "lowest":
+        declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+        pins = [requirement.replace(">=", "==", 1) for requirement in declared]
+        assert all("==" in pin.split(";")[0] for pin in pins)
+    else:
+        python, minor = newest_python()
+        if minor <= sys.version_info.minor:
+            pytest.skip("no newer Python is installed")
+    run(python, "-m", "venv", tmp_path / "env")
+    pip = (tmp_path / "env/bin/python", "-m", "pip", "install", "--no-compile")
+    run(*pip, ROOT, *pins)
+    environment = {
+        k: v for k, v in os.environ.items() if k not in ("NUMBA_CACHE_DIR", "PYTHONPATH")
+    }
+    environment["SOFTMAP_CACHE"] = str(tmp_path / "cache")
+    run(
+        tmp_path / "env/bin/python",
+        Path(__file__).with_name("tour.py"),
+        cwd=tmp_path,
+        env=environment,
+    )

@@ -1,6 +1,7 @@
 """The manual's commands and scripts, and the examples, run as they stand."""
 
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -58,6 +59,12 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_generated_parts_are_current():
+    files = runpy.run_path(ROOT / "docs" / "tools" / "generated.py")["generated_files"]()
+    stale = [name for name, text in files.items() if (ROOT / "docs" / name).read_text() != text]
+    assert stale == [], "run python docs/tools/generated.py"
 
 
 def test_the_readme_lists_every_page():

@@ -10,24 +10,11 @@ from softmap.support.errors import SoftmapError
 
 __all__ = ["main"]
 
-_COMMANDS = (
-    "show",
-    "generate",
-    "verify",
-    "demap",
-    "synth",
-    "build",
-    "boards",
-    "exit",
-    "ber",
-    "explore",
-    "clip",
-    "hierarchical",
-    "est",
-    "optimize",
-    "reproduce",
-    "doctor",
-)
+_COMMANDS = {
+    "Cores": ("show", "generate", "verify", "demap", "synth", "build", "boards", "doctor"),
+    "Analysis": ("exit", "ber", "explore"),
+    "The papers' systems": ("clip", "hierarchical", "est", "optimize", "reproduce"),
+}
 
 
 def _version(wanted: bool) -> None:
@@ -48,8 +35,10 @@ def _root(
 
 def _application() -> typer.Typer:
     app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, callback=_root)
-    for name in _COMMANDS:
-        app.command(name)(importlib.import_module(f"._{name}", __name__).command)
+    for heading, names in _COMMANDS.items():
+        for name in names:
+            command = importlib.import_module(f"._{name}", __name__).command
+            app.command(name, rich_help_panel=heading)(command)
     return app
 
 
@@ -76,6 +65,6 @@ def _run(arguments: list[str]) -> int:
 
 
 def main() -> None:
-    """Entry point. Exit status: 0 done, 1 a check failed, 2 bad input."""
+    """Run the command line, and exit with 0 if done, 1 if a check failed or 2 on bad input."""
     progress.enable()
     sys.exit(_run(sys.argv[1:]))

@@ -25,7 +25,7 @@ _DESIGN_HELP = "A modulation (dsm8, qam64, ...), a constellation file or a desig
 
 @dataclass(frozen=True)
 class DesignArguments:
-    """What the user typed for DESIGN, and the flags that were given."""
+    """The text that the user typed for DESIGN, and the flags that were given."""
 
     source: str
     flags: dict[str, Any]

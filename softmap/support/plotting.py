@@ -17,7 +17,7 @@ _ENDINGS = (".png", ".svg", ".pdf")
 def figure(
     columns: int = 1, rows: int = 1, *, width: float = 5.2, height: float = 4.0
 ) -> tuple["Figure", list[Any]]:
-    """A figure and its axes, row by row; the size is that of one panel, in inches."""
+    """Return a figure and its axes, row by row. The size is that of one panel, in inches."""
     from matplotlib.figure import Figure
 
     result = Figure(figsize=(width * columns, height * rows), layout="constrained")
@@ -28,7 +28,7 @@ def figure(
 
 
 def literal(text: str) -> str:
-    """`text` as a label that Matplotlib does not read as a formula."""
+    """Return `text` as a label that Matplotlib does not read as a formula."""
     return text.replace("$", r"\$")
 
 
@@ -52,7 +52,7 @@ def save_figure(result: "Figure", path: str | os.PathLike[str] | None) -> "Figur
 
 
 def svg_text(result: "Figure") -> str:
-    """The figure as SVG, the same on every run."""
+    """Return the figure as SVG, the same on every run."""
     import matplotlib
 
     text = io.StringIO()

@@ -42,7 +42,7 @@ def write_file(path: Path, content: str | bytes) -> None:
 
 
 def digest(*parts: str | bytes) -> str:
-    """A short hash of `parts`, for cache keys and fingerprints."""
+    """Return a short hash of `parts`, for cache keys and fingerprints."""
     state = hashlib.sha256()
     for part in parts:
         data = part.encode() if isinstance(part, str) else part
@@ -51,14 +51,14 @@ def digest(*parts: str | bytes) -> str:
 
 
 def cache_root() -> Path:
-    """Where builds and results are kept: `SOFTMAP_CACHE`, or the user's cache folder."""
+    """Return where builds and results are kept: `SOFTMAP_CACHE`, or the user's cache folder."""
     import platformdirs
 
     return Path(os.environ.get("SOFTMAP_CACHE") or platformdirs.user_cache_dir("softmap")).resolve()
 
 
 def cached_folder(kind: str, key: str, build: Callable[[Path], object]) -> Path:
-    """The cache folder for `key`, which `build` fills in place unless it is complete already.
+    """Return the cache folder for `key`, which `build` fills in place unless it is complete.
 
     A lock keeps two runs from building at once, and a marker written last tells a complete
     folder from one that a crash left behind.

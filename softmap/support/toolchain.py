@@ -47,7 +47,7 @@ class Tool:
 
 
 def find_tool(name: str, *, native: bool = False) -> Tool:
-    """The tool called `name`, or an error that says how to get it."""
+    """Return the tool called `name`, or refuse with the way to get it."""
     return _native_tool(name) if native else _packaged_tool(name)
 
 
@@ -80,7 +80,7 @@ def _native_tool(name: str) -> Tool:
 
 
 def tool_versions(*names: str, native: bool = False) -> str:
-    """The versions of several tools, for a cache key. Fails on the first that is missing."""
+    """Return the versions of several tools for a cache key, or refuse a missing one."""
     return "; ".join(find_tool(name, native=native).version for name in names)
 
 
