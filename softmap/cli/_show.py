@@ -1,4 +1,4 @@
-"""`softmap show`."""
+"""Defines the command `softmap show`."""
 
 import re
 from pathlib import Path
@@ -28,7 +28,7 @@ def command(
     ] = None,
     json: Json = False,
 ) -> None:
-    """Points, labels, figures of merit and number formats."""
+    """Show the points, labels, figures of merit and number formats."""
     from softmap.demapping.description import describe
     from softmap.files import write_constellation
 
@@ -58,6 +58,10 @@ def _print_modulation(facts: dict[str, Any]) -> None:
     normalised = f" (normalised from {given:.7g})" if given and abs(given - 1) > 1e-6 else ""
     labels = "Gray" if facts["gray"] else "not Gray"
     print(f"  labels            {labels}{'' if facts['bijective'] else '; several share a point'}")
+    if facts["shaped"]:
+        print(f"  entropy           {facts['entropy']:.4f} bits; the labels are not equally likely")
+    if facts["alternates"]:
+        print("  odd symbols       turned by a further 90 degrees")
     print(f"  mean energy       {facts['energy']:.6g}{normalised}")
     print(f"  peak              {facts['peak']:.4f}")
     print(f"  peak to average   {facts['papr_db']:.2f} dB")
@@ -70,7 +74,7 @@ def _print_points(facts: dict[str, Any]) -> None:
     heads = axes.upper() if facts["complex"] else "x"
     print("\n" + "".join(f"{head:>10}" for head in heads) + "  probability  labels")
     for point in points[:_MAX_ROWS]:
-        count = round(point["probability"] * 2 ** facts["bits"])
+        count = len(point["labels"] or []) or round(point["probability"] * 2 ** facts["bits"])
         shown = [f"{label:0{facts['bits']}b}" for label in (point["labels"] or [])[:_MAX_LABELS]]
         if count > len(shown):
             shown.append(f"and {count - len(shown):,} more" if shown else f"{count:,} in all")

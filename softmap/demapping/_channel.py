@@ -42,3 +42,8 @@ def _for_each(values: NDArray[Any], what: str, shape: tuple[int, ...]) -> NDArra
         raise SoftmapError(
             f"{what} must be one number or have the samples' shape {shape}, not {values.shape}"
         ) from None
+
+
+def turned_back(y: NDArray[Any], odd: NDArray[np.bool_]) -> NDArray[Any]:
+    """Return the samples with those marked `odd` turned by -90 degrees, as pi/2-BPSK needs."""
+    return np.where(odd, y * -1j, y)

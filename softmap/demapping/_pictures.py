@@ -1,4 +1,4 @@
-"""The picture that `softmap show` draws: the constellation, and LLRs against the sample."""
+"""Draws the pictures of `softmap show` and `softmap demap`."""
 
 import os
 from typing import Any
@@ -12,7 +12,9 @@ from softmap.golden.modulations.geometry import alphabet, labels_of_points
 from softmap.golden.modulations.modulation import Modulation
 from softmap.support.plotting import check_plot_path, figure, literal, save_figure
 
+from ._stream import Block
 from .api import demap
+from .demapper import Demapper
 
 # The most points with labels in binary, in a small picture, and with labels at all.
 _MAX_BINARY, _MAX_SMALL, _MAX_LABELLED = 32, 64, 256
@@ -22,7 +24,7 @@ _PRIORS = (-1.0, 5.0, 4.0, -5.0, 2.0, 3.0, 3.0, -1.0)  # for bits 1 to 7, those 
 
 
 def draw(design: Design, modulation: Modulation, path: str | os.PathLike[str]) -> None:
-    """The constellation, the curves without priors and, if the design takes any, with them."""
+    """Draw the constellation, and the LLRs against the sample without and with priors."""
     check_plot_path(path)
     cases = [np.zeros(modulation.bits)]
     if design.priors and modulation.bits > 1:
@@ -34,6 +36,66 @@ def draw(design: Design, modulation: Modulation, path: str | os.PathLike[str]) -
     for axes, priors in zip(panels, cases, strict=True):
         _curves(axes, design, modulation, priors)
     save_figure(picture, path)
+
+
+def draw_capture(
+    demapper: Demapper, block: Block, count: int, path: str | os.PathLike[str]
+) -> None:
+    """Draw some of a capture's `count` samples over their points, and the LLRs' histogram."""
+    parts = block.by_mode(demapper)
+    picture, panels = figure(2, max(len(parts), 1), width=4.8, height=4.4)
+    picture.suptitle(f"{sum(len(own) for _, own in parts):,} of {count:,} symbols")
+    for row, (modulation, own) in enumerate(parts):
+        assert own.llrs is not None
+        _samples(panels[2 * row], modulation, own.points_seen(modulation))
+        _histogram(panels[2 * row + 1], own.llrs[:, : modulation.bits])
+    save_figure(picture, path)
+
+
+def _samples(axes: Any, modulation: Modulation, y: NDArray[Any]) -> None:
+    points = alphabet(modulation)[0]
+    # A few samples in deep fades would shrink the rest to a dot.
+    reach = 1.15 * max(
+        float(np.quantile(np.maximum(abs(y.real), abs(y.imag)), 0.98)), modulation.peak
+    )
+    if modulation.is_complex or y.imag.any():
+        alpha = float(np.clip(30 / len(y) ** 0.5, 0.15, 1))
+        axes.scatter(
+            y.real, y.imag, s=5, alpha=alpha, linewidths=0, rasterized=True, label="samples"
+        )
+        size = np.clip(3000 / len(points), 1, 50)
+        axes.scatter(
+            points.real,
+            points.imag,
+            s=size,
+            c="C3",
+            marker="+",
+            label="points",
+            rasterized=len(points) > 4096,
+        )
+        axes.set(xlabel="I", ylabel="Q", xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    else:
+        axes.hist(y.real, 120, (-reach, reach), label="samples")
+        axes.plot(points.real, 0 * points.real, "C3^", clip_on=False, label="points")
+        axes.set(xlabel="y", ylabel="samples")
+    axes.set_title(
+        literal(modulation.name[:60]) + ", odd symbols turned back" * modulation._alternates
+    )
+    axes.legend(fontsize=8, loc="upper right")
+
+
+def _histogram(axes: Any, llrs: NDArray[Any]) -> None:
+    llrs = np.clip(llrs[:, :_MAX_CURVES], -1e100, 1e100)
+    reach = max(float(np.quantile(abs(llrs), 0.995)), 1e-3)
+    # A core's LLRs lie on a grid, and each bin must hold as many of its steps as the next.
+    step = float(np.diff(np.unique(llrs)).min(initial=reach))
+    width = step * np.ceil(reach / 40 / step) if step > reach / 1e6 else reach / 40
+    half = np.ceil(reach / width)
+    edges = (np.arange(-half, half + 2) - 0.5) * width + step / 4
+    for n, column in enumerate(np.clip(llrs, -reach, reach).T):
+        axes.hist(column, edges, histtype="step", label=f"bit {n}")
+    axes.set(xlabel="LLR in nats", ylabel="symbols", title="LLRs")
+    axes.legend(fontsize=8)
 
 
 def _constellation(axes: Any, modulation: Modulation) -> None:
@@ -84,13 +146,13 @@ def _curves(axes: Any, design: Design, modulation: Modulation, priors: NDArray[A
     def llrs(detector: str) -> NDArray[Any]:
         return demap(
             modulation,
-            y,
+            y[:, None],  # each is the first symbol of its row, and so is never turned
             snr_db=design.snr_db,
-            priors=np.tile(priors, (len(y), 1)),
+            priors=np.tile(priors, (len(y), 1, 1)),
             detector=detector,
             zero_bound=design.zero_bound,
             opposite_sign=design.opposite_sign,
-        )
+        )[:, 0]
 
     reference = exact_detector().name
     is_approximate = design.detector != reference
@@ -120,7 +182,7 @@ def _curves(axes: Any, design: Design, modulation: Modulation, priors: NDArray[A
 
 
 def _distinct(llrs: NDArray[Any]) -> list[int]:
-    """The bits whose curves do not hide behind an earlier one's."""
+    """Return the bits whose curves do not hide behind an earlier one's."""
     kept: list[int] = []
     for n in range(llrs.shape[1]):
         if not any(np.allclose(llrs[:, n], llrs[:, m]) for m in kept):

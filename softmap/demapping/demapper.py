@@ -1,4 +1,4 @@
-"""One callable for a design, whichever engine does the work."""
+"""Gives a design one callable, whichever engine does the work."""
 
 import threading
 from collections import Counter
@@ -9,25 +9,36 @@ from numpy.typing import ArrayLike, NDArray
 
 from softmap.design import Design
 from softmap.golden.detect import detect
+from softmap.golden.detectors import exact_detector
 from softmap.golden.inputs import checked_noise, checked_priors, checked_samples
 from softmap.golden.modulations.modulation import Modulation
 from softmap.support.errors import SoftmapError, unknown, whole_number
 from softmap.support.threads import in_parallel
+
+from ._channel import ERASED_N0, equalise, turned_back
 
 ENGINES = ("float", "fixed", "rtl", "board")
 _PIECE = 8192  # symbols whose codes stay in the processor's cache
 
 
 class Demapper:
-    """`demapper(y, n0, priors)` gives LLRs in nats, of shape (symbols, bits).
+    """Demaps arrays of samples for one design. Call it as `demapper(y, n0, priors)`.
 
-    The engine is `float` (the golden model), `fixed` (the integer model), `rtl` (the emitted
-    Verilog in a simulator) or `board` (a bitstream behind the serial `port`). The last three
-    quantise their inputs alike and return equal results. `mode` picks one modulation of a
-    multi-mode design.
+    Args:
+        design: The design of a demapper.
+        engine: `float` (the golden model), `fixed` (the integer model), `rtl` (the emitted Verilog
+            in a simulator) or `board` (a bitstream behind a serial port). The last three quantise
+            their inputs alike and return equal results.
+        mode: The number of the modulation to use, for a multi-mode design.
+        port: The board's serial port, such as `/dev/ttyUSB1`.
 
-    >>> Demapper(Design("qam4"), "fixed")([0.5 - 0.25j], 0.5)
-    array([[ 2.875, -1.375]])
+    Attributes:
+        design: The design that was given.
+        engine: The engine's name.
+
+    Examples:
+        >>> Demapper(Design("qam4"), "fixed")([0.5 - 0.25j], 0.5)
+        array([[ 2.875, -1.375]])
     """
 
     def __init__(
@@ -55,11 +66,15 @@ class Demapper:
 
     @property
     def modulation(self) -> Modulation:
+        """The modulation that `mode` picked."""
         return self.design.modes[self._mode]
 
     @property
     def statistics(self) -> dict[str, float]:
-        """The shares of inputs clipped and of outputs saturated so far; zero for `float`."""
+        """The shares of inputs clipped and of outputs saturated so far, which are 0 for `float`.
+
+        The keys are `y_clipped`, `inv_n0_clipped`, `priors_clipped` and `llrs_saturated`.
+        """
         n = self._counts
         return {
             "y_clipped": (n["y"] + n["i"] + n["q"]) / max(n["coordinates"], 1),
@@ -75,33 +90,67 @@ class Demapper:
         priors: ArrayLike | None = None,
         *,
         modes: ArrayLike | None = None,
+        h: ArrayLike | None = None,
+        start: int = 0,
     ) -> NDArray[np.float64]:
-        """`n0` is one number or one a symbol; a design with fixed noise ignores it.
+        """Return the LLRs of some samples.
 
-        `modes` picks the modulation symbol by symbol. Priors and LLRs then have the columns of
-        the largest one, and the LLRs that a symbol lacks are zero.
+        Args:
+            y: Real or complex samples of shape (symbols,), for symbols of mean energy 1.
+            n0: The noise power N0: one number, or one for each symbol. A design with fixed noise
+                ignores it.
+            priors: A-priori LLRs in nats, of shape (symbols, bits).
+            modes: The number of each symbol's modulation. Priors and LLRs then have the columns
+                of the largest modulation, and the LLRs that a symbol lacks are zero.
+            h: The channel's complex gain, for samples that are not equalised: one number, or one
+                for each symbol. A gain of 0 erases its sample, which may then be NaN. With fixed
+                noise, any other gain must have magnitude 1.
+            start: The place of `y[0]` in its stream. It matters for `pi2-bpsk`, which turns the
+                odd symbols.
+
+        Returns:
+            The LLRs in nats, of shape (symbols, bits).
+
+        Examples:
+            >>> Demapper(Design("qpsk"))([1j, np.nan], 1.0, h=[1j, 0]).round(2)
+            array([[2.83, 0.  ],
+                   [0.  , 0.  ]])
         """
         design = self.design
+        fixed_n0 = 10 ** (-design.snr_db / 10)
+        n0 = fixed_n0 if design.fixed_noise else n0
+        if h is not None:
+            y, n0 = equalise(y, n0, h)
         samples = checked_samples(y)
         count, bits = len(samples), self.modulation.bits if modes is None else design.bits
-        noise = checked_noise(10 ** (-design.snr_db / 10) if design.fixed_noise else n0, count)
+        noise = checked_noise(n0, count)
         if priors is not None and not design.priors:
             raise SoftmapError("this design takes no priors; leave them out, or drop --no-priors")
         known = None if priors is None else checked_priors(priors, count, bits)
         chosen = None if modes is None else self._checked_modes(modes, count)
-        if self.engine != "float":
-            return self._integer(samples, noise, known, chosen, bits)
-        if chosen is None:
-            return self._float(self.modulation, samples, noise, known)
-        llrs = np.zeros((count, bits))
-        for mode, modulation in enumerate(design.modes):
-            rows = chosen == mode
-            own = None if known is None else known[rows, : modulation.bits]
-            llrs[rows, : modulation.bits] = self._float(modulation, samples[rows], noise[rows], own)
+        first, odd = whole_number("start", start, 0, 1 << 62), None
+        if any(mode._alternates for mode in design.modes):
+            odd = np.arange(first, first + count) % 2 == 1
+        if h is None:
+            return self._demap(samples, noise, known, chosen, odd)
+        kept = noise < ERASED_N0
+        if design.fixed_noise and not np.allclose(noise[kept], fixed_n0, rtol=1e-3, atol=0):
+            raise SoftmapError("this design has its noise fixed, so each |h| must be 1 or 0")
+        if kept.all():
+            return self._demap(samples, noise, known, chosen, odd)
+        llrs = np.empty((count, bits))
+        llrs[kept] = self._demap(*_rows(kept, samples, noise, known, chosen, odd))
+        llrs[~kept] = self._erased(*_rows(~kept, samples, noise, known, chosen))
         return llrs
 
     def close(self) -> None:
-        """Release the simulator or the serial port."""
+        """Release the simulator or the serial port. A `with` block does so at its end.
+
+        Examples:
+            >>> with Demapper(Design("bpsk")) as demapper:
+            ...     demapper([0.5], 1.0)
+            array([[2.]])
+        """
         if self._device is not None:
             self._device.close()
             self._device = None
@@ -118,18 +167,72 @@ class Demapper:
             raise SoftmapError(f"modes must be {count} whole numbers from 0 to {last}")
         return chosen
 
+    def _demap(
+        self,
+        y: NDArray[Any],
+        n0: NDArray[Any],
+        priors: NDArray[Any] | None,
+        modes: NDArray[Any] | None,
+        odd: NDArray[np.bool_] | None,
+    ) -> NDArray[np.float64]:
+        """Run the engine on inputs that have been checked."""
+        if self.engine == "float":
+            return self._float(self.design.detector, y, n0, priors, modes, odd)
+        bits = self.modulation.bits if modes is None else self.design.bits
+        return self._integer(y, n0, priors, modes, odd, bits)
+
+    def _erased(
+        self,
+        y: NDArray[Any],
+        n0: NDArray[Any],
+        priors: NDArray[Any] | None,
+        modes: NDArray[Any] | None,
+    ) -> NDArray[np.float64]:
+        """Return what is known of bits without their sample, which no core's input can express.
+
+        That is nothing, unless the points are not equally likely or the output is a-posteriori.
+        """
+        llrs = self._float(exact_detector().name, y, n0, priors, modes, None)
+        if self.engine == "float":
+            return np.where(abs(llrs) < 1e-9, 0.0, llrs)
+        field = self._model.outputs.fields[0]
+        codes = np.clip(np.rint(llrs * 2.0**field.frac), -field.highest, field.highest)
+        return codes / 2.0**field.frac + 0.0
+
     def _float(
-        self, modulation: Modulation, y: NDArray[Any], n0: NDArray[Any], priors: NDArray[Any] | None
+        self,
+        detector: str,
+        y: NDArray[Any],
+        n0: NDArray[Any],
+        priors: NDArray[Any] | None,
+        modes: NDArray[Any] | None,
+        odd: NDArray[np.bool_] | None,
     ) -> NDArray[np.float64]:
         design = self.design
-        ours = -priors if design.opposite_sign and priors is not None else priors
-        llrs = detect(
-            modulation, y, n0, ours, detector=design.detector, zero_bound=design.zero_bound
-        )
-        if design.opposite_sign:
-            np.negative(llrs, out=llrs)
-        if design.posterior and priors is not None:
-            llrs += priors
+
+        def run(mode: int, y: Any, n0: Any, priors: Any, odd: Any) -> NDArray[np.float64]:
+            modulation = design.modes[mode]
+            own = None if priors is None else priors[:, : modulation.bits]
+            llrs = detect(
+                modulation,
+                turned_back(y, odd) if modulation._alternates and odd is not None else y,
+                n0,
+                -own if design.opposite_sign and own is not None else own,
+                detector=detector,
+                zero_bound=design.zero_bound,
+            )
+            if design.opposite_sign:
+                np.negative(llrs, out=llrs)
+            if design.posterior and own is not None:
+                llrs += own
+            return llrs
+
+        if modes is None:
+            return run(self._mode, y, n0, priors, odd)
+        llrs = np.zeros((len(y), design.bits))
+        for mode, modulation in enumerate(design.modes):
+            rows = modes == mode
+            llrs[rows, : modulation.bits] = run(mode, *_rows(rows, y, n0, priors, odd))
         return llrs
 
     def _integer(
@@ -138,6 +241,7 @@ class Demapper:
         n0: NDArray[Any],
         priors: NDArray[Any] | None,
         modes: NDArray[Any] | None,
+        odd: NDArray[np.bool_] | None,
         bits: int,
     ) -> NDArray[np.float64]:
         from softmap.fixedpoint.graph.evaluate import to_nats
@@ -160,6 +264,7 @@ class Demapper:
                     "inv_n0": 1 / n0[rows],
                     "prior": np.float64(0) if priors is None else priors[rows],
                     "mode": np.float64(self._mode) if modes is None else modes[rows],
+                    "odd": np.float64(0) if odd is None else odd[rows],
                 }
                 codes = run(model._quantise(signals, len(part), counts))[:, :bits].ravel()
                 out = llrs[rows].reshape(-1)
@@ -186,6 +291,10 @@ class Demapper:
 
             self._device = BulkSimulator(self.design)
         return self._device.run
+
+
+def _rows(rows: NDArray[np.bool_], *arrays: NDArray[Any] | None) -> list[Any]:
+    return [None if array is None else array[rows] for array in arrays]
 
 
 def _rebuild(design: Design, engine: str, mode: int, port: str | None) -> Demapper:

@@ -1,4 +1,4 @@
-"""What `softmap show` tells about a design."""
+"""Gathers what `softmap show` tells about a design."""
 
 import math
 import os
@@ -18,14 +18,22 @@ def describe(
     mode: int = 0,
     plot: str | os.PathLike[str] | None = None,
 ) -> dict[str, Any]:
-    """The points, labels and figures of merit of a design's modulation, and its formats.
+    """Return the points, labels and figures of merit of a design's modulation, and its formats.
 
-    `mode` picks one modulation of several. `plot` names a .png, .svg or .pdf file for the
-    constellation and the LLRs against the sample.
+    Args:
+        design: A design, a modulation, or the name of one.
+        mode: The number of the modulation to describe, for a multi-mode design.
+        plot: A .png, .svg or .pdf file for the constellation and the LLRs against the sample.
 
-    >>> facts = describe("qam16-ray")
-    >>> facts["gray"], round(facts["harmonic_mean"], 3)
-    (False, 2.719)
+    Returns:
+        What `softmap show --json` prints. It has `bits`, and the `entropy` in bits; `energy`,
+            `peak`, `papr_db`, `minimum_distance` and `harmonic_mean`; the design's `settings` and
+            `fields`; and `points`, each with its `i`, `q`, `probability` and `labels`.
+
+    Examples:
+        >>> facts = describe("qam16-ray")
+        >>> facts["gray"], round(facts["harmonic_mean"], 3)
+        (False, 2.719)
     """
     design = design if isinstance(design, Design) else Design(design)
     modulation = design.modes[whole_number("mode", mode, 0, len(design.modes) - 1)]
@@ -43,6 +51,9 @@ def describe(
         "modulation": modulation.name,
         "modes": [each.name for each in design.modes],
         "bits": modulation.bits,
+        "entropy": modulation.entropy,
+        "shaped": modulation._is_shaped,
+        "alternates": modulation._alternates,
         "complex": modulation.is_complex,
         "separable": len(modulation._components) > 1,
         "bijective": len(points) == 1 << modulation.bits,

@@ -1,34 +1,48 @@
-"""Arrays in binary files, read a stretch at a time: raw, NumPy and SigMF. Nothing is unpickled."""
+"""Reads arrays from raw, NumPy and WAV files, a stretch at a time. Nothing is unpickled."""
 
-import json
 import math
+import os
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from softmap.support.errors import SoftmapError
 
-from .text import file_size, read_text
+from ._sources import File, file_size, refusing
 
-_NPY_START = b"\x93NUMPY"
+Read = Callable[[int, int], NDArray[Any]]
+Order = Literal["row", "column"]
 
 
 @dataclass(frozen=True)
 class Array:
-    """Numbers that may not fit in memory. `read(start, stop)` counts them row by row."""
+    """Numbers that may not fit in memory.
 
-    origin: str  # for messages
+    Attributes:
+        origin: What messages call the array.
+        read: Returns the numbers from `start` to `stop`, counted row by row, as float64 or
+            complex128.
+        is_raw_integer: The file does not say what one step stands for.
+        midpoint: The middle of the range of an unsigned type, and 0 for any other type.
+        order: Whether the file's author lists a matrix by rows or by columns. A text table has
+            no order, since its columns are different things.
+        read_by_columns: Is like `read`, but counts column by column, where that is the order.
+        matrix: The shape that a vector had before it was flattened.
+    """
+
+    origin: str
     shape: tuple[int, ...]
     is_complex: bool
-    read: Callable[[int, int], NDArray[Any]]  # gives float64 or complex128
-    is_raw_integer: bool = False  # its unit and its pairing are then a matter of convention
-    row_major: bool = False  # a matrix may then be taken as its rows one after another
+    read: Read
+    is_raw_integer: bool = False
+    midpoint: float = 0.0
+    order: Order | None = None
+    read_by_columns: Read | None = None
+    matrix: tuple[int, ...] | None = None
 
     @property
     def size(self) -> int:
@@ -38,30 +52,57 @@ class Array:
     def is_vector(self) -> bool:
         return sum(length != 1 for length in self.shape) <= 1
 
+    def flattened(self) -> "Array":
+        """Return the numbers as one vector, in the array's own order."""
+        if self.is_vector:
+            return replace(self, shape=(self.size,))
+        matrix = tuple(length for length in self.shape if length != 1)
+        read = self.read_by_columns or self.read
+        return replace(self, shape=(self.size,), read=read, read_by_columns=None, matrix=matrix)
+
     def paired(self) -> "Array":
-        """Interleaved I and Q as complex numbers."""
+        """Return interleaved I and Q as complex numbers."""
 
         def read(start: int, stop: int) -> NDArray[Any]:
             return np.ascontiguousarray(self.read(2 * start, 2 * stop)).view(complex)
 
-        return Array(self.origin, (self.size // 2,), True, read)
+        shape = self.shape[:-1] if len(self.shape) > 2 else (self.size // 2,)
+        return replace(self, shape=shape, is_complex=True, read=read, read_by_columns=None)
+
+    def centred(self, zero: float, unit: float = 1.0) -> "Array":
+        """Return a vector's numbers less `zero`, in units of `unit`."""
+        offset = complex(zero, zero) if self.is_complex else zero
+        return replace(self, read=lambda a, b: (self.read(a, b) - offset) / unit, midpoint=0.0)
 
 
-@contextmanager
-def refusing(path: Path, kind: str) -> Iterator[None]:
-    """Turn whatever a library raises on a damaged file into one line."""
-    try:
-        yield
-    except SoftmapError:
-        raise
-    except Exception as error:
-        cause = (str(error).splitlines() or [type(error).__name__])[0][:200]
-        raise SoftmapError(f"cannot read {path} as {kind}: {cause}") from None
+def side_by_side(origin: str, arrays: Sequence[Array]) -> Array:
+    """Return the table whose columns are these arrays, each flattened."""
+    columns = [array.flattened() for array in arrays]
+    first, width = columns[0], len(columns)
+    if any(
+        (c.size, c.matrix, c.midpoint) != (first.size, first.matrix, first.midpoint)
+        for c in columns
+    ):
+        raise SoftmapError(f"the arrays of {origin} differ in shape or type")
+
+    def read(start: int, stop: int) -> NDArray[Any]:
+        return np.column_stack([c.read(start // width, stop // width) for c in columns]).ravel()
+
+    is_complex = any(column.is_complex for column in columns)
+    return replace(
+        first, origin=origin, shape=(first.size, width), is_complex=is_complex, read=read
+    )
 
 
-def _widened(values: NDArray[Any]) -> NDArray[Any]:
+def widened(values: NDArray[Any]) -> NDArray[Any]:
+    """Return `values` as float64 or complex128."""
     with np.errstate(invalid="ignore", over="ignore"):  # NaNs are reported by position later
         return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
+
+
+def midpoint(dtype: np.dtype[Any]) -> float:
+    """Return the middle of an unsigned type's range, such as 127.5, and 0 for any other type."""
+    return np.iinfo(dtype).max / 2 if dtype.kind == "u" else 0.0
 
 
 def _check_numeric(origin: str, dtype: np.dtype[Any]) -> None:
@@ -71,48 +112,52 @@ def _check_numeric(origin: str, dtype: np.dtype[Any]) -> None:
         raise SoftmapError(f"{origin} holds {str(dtype)[:60]}, not numbers")
 
 
-def in_memory(origin: str, values: NDArray[Any], *, row_major: bool) -> Array:
+def in_memory(origin: str, values: NDArray[Any], order: Order) -> Array:
+    """Return an array that is loaded already."""
     _check_numeric(origin, values.dtype)
-    flat = values.ravel()
+    return Array(
+        origin,
+        values.shape,
+        values.dtype.kind == "c",
+        lambda start, stop: widened(values.flat[start:stop]),
+        midpoint=midpoint(values.dtype),
+        order=order,
+        read_by_columns=(lambda a, b: widened(values.T.flat[a:b])) if order == "column" else None,
+    )
+
+
+def on_disk(file: File, dtype: np.dtype[Any], shape: tuple[int, ...], offset: int) -> Array:
+    """Return the array that is stored row by row from byte `offset` on."""
 
     def read(start: int, stop: int) -> NDArray[Any]:
-        return _widened(flat[start:stop])
-
-    return Array(origin, values.shape, values.dtype.kind == "c", read, row_major=row_major)
-
-
-def _on_disk(path: Path, dtype: np.dtype[Any], shape: tuple[int, ...], offset: int) -> Array:
-    def read(start: int, stop: int) -> NDArray[Any]:
-        values = np.fromfile(path, dtype, stop - start, offset=offset + start * dtype.itemsize)
+        place = offset + start * dtype.itemsize
+        values = np.fromfile(os.fspath(file), dtype, stop - start, offset=place)
         if len(values) < stop - start:
-            raise SoftmapError(f"{path} became shorter while it was read")
-        return _widened(values)
+            raise SoftmapError(f"{file} became shorter while it was read")
+        return widened(values)
 
-    return Array(str(path), shape, dtype.kind == "c", read, row_major=True)
+    return Array(str(file), shape, dtype.kind == "c", read, midpoint=midpoint(dtype), order="row")
 
 
-def whole_samples(path: Path, size: int, sample: int) -> int:
-    """How many samples of `sample` bytes are in `size` bytes, if no part of one is left over."""
+def whole_samples(origin: object, size: int, sample: int) -> int:
+    """Return how many samples of `sample` bytes are in `size` bytes, and refuse a remainder."""
     if size % sample:
         raise SoftmapError(
-            f"{path} is truncated: {size:,} bytes are no whole number of {sample}-byte samples"
+            f"{origin} is truncated: {size:,} bytes are no whole number of {sample}-byte samples"
         )
     return size // sample
 
 
-def open_raw(path: Path, component: str, *, pairs: bool) -> Array:
-    """Little-endian numbers with no header; `pairs` if I and Q alternate."""
-    dtype, size = np.dtype(component), file_size(path)
-    with path.open("rb") as file:
-        if file.read(len(_NPY_START)) == _NPY_START:
-            raise SoftmapError(f"{path} is a NumPy file, not raw numbers; name it .npy")
-    whole_samples(path, size, dtype.itemsize * (1 + pairs))
-    array = _on_disk(path, dtype, (size // dtype.itemsize,), 0)
-    return array.paired() if pairs else replace(array, is_raw_integer=dtype.kind == "i")
+def open_raw(file: File, dtype: np.dtype[Any], *, pairs: bool) -> Array:
+    """Open a file of numbers with no header, in which I and Q alternate if `pairs` is true."""
+    size = file_size(file)
+    whole_samples(file, size, dtype.itemsize * (1 + pairs))
+    array = on_disk(file, dtype, (size // dtype.itemsize,), 0)
+    return array.paired() if pairs else replace(array, is_raw_integer=dtype.kind in "iu")
 
 
 def npy_header(file: Any, origin: str) -> tuple[tuple[int, ...], bool, np.dtype[Any]]:
-    """Shape, whether it is in Fortran order, and type of a numeric .npy file."""
+    """Return the shape of a numeric .npy file, whether it is in Fortran order, and its type."""
     version = np.lib.format.read_magic(file)
     read = getattr(np.lib.format, f"read_array_header_{min(version[0], 2)}_0")
     with warnings.catch_warnings(action="ignore"):
@@ -123,65 +168,42 @@ def npy_header(file: Any, origin: str) -> tuple[tuple[int, ...], bool, np.dtype[
     return shape, fortran, dtype
 
 
-def open_npy(path: Path) -> Array:
-    size = file_size(path)
-    with refusing(path, "a NumPy .npy file"), path.open("rb") as file:
-        shape, fortran, dtype = npy_header(file, str(path))
-        offset = file.tell()
+def open_npy(file: File) -> Array:
+    """Open a NumPy .npy file."""
+    size = file_size(file)
+    with refusing(file, "a NumPy .npy file"), file.open("rb") as stream:
+        shape, fortran, dtype = npy_header(stream, str(file))
+        offset = stream.tell()
     if offset + math.prod(shape) * dtype.itemsize > size:
-        raise SoftmapError(f"{path} is truncated: {size:,} bytes cannot hold its shape {shape}")
-    array = _on_disk(path, dtype, shape, offset)
+        raise SoftmapError(f"{file} is truncated: {size:,} bytes cannot hold its shape {shape}")
+    array = on_disk(file, dtype, shape, offset)
     if not fortran or array.is_vector:
         return array
     row = math.prod(shape[1:])
 
     def read(start: int, stop: int) -> NDArray[Any]:
         # Mapped afresh each time, so that pages already read do not stay resident.
-        rows = np.memmap(path, dtype, "r", offset, shape, "F")[start // row : -(-stop // row)]
-        return _widened(np.array(rows).ravel()[start % row :][: stop - start])
+        whole = np.memmap(os.fspath(file), dtype, "r", offset, shape, "F")
+        rows = whole[start // row : -(-stop // row)]
+        return widened(np.array(rows).ravel()[start % row :][: stop - start])
 
     return replace(array, read=read)
 
 
-def open_sigmf(path: Path) -> Array:
-    """A recording or an archive. As in the `sigmf` package, an integer's full scale is 1."""
-    import sigmf
-    from sigmf.sigmffile import dtype_info, get_dataset_filename_from_metadata
+def open_wav(file: File) -> Array:
+    """Open a WAV file of real samples, or of I and Q as two channels. Its full scale is 1."""
+    import soundfile
 
-    file_size(path)
-    with refusing(path, "SigMF"), warnings.catch_warnings(action="ignore"):
-        if path.suffix.lower() == ".sigmf":
-            recording = sigmf.sigmffile.fromarchive(str(path))
-            _check_layout(path, recording)
-        else:
-            meta = path if path.suffix.lower() == ".sigmf-meta" else path.with_suffix(".sigmf-meta")
-            metadata = json.loads(read_text(meta))
-            recording = sigmf.SigMFFile(metadata=metadata)
-            _check_layout(path, recording)
-            data = get_dataset_filename_from_metadata(meta, metadata)
-            size = file_size(data or meta.with_suffix(".sigmf-data"))
-            header = sum(
-                capture.get("core:header_bytes", 0) for capture in recording.get_captures()
-            )
-            size -= header + recording.get_global_field("core:trailing_bytes", 0)
-            if whole_samples(data, size, recording.get_sample_size()) <= 0:
-                raise SoftmapError(f"{data} holds no samples")
-            unchecked = not recording.get_global_field("core:sha512")
-            recording.set_data_file(data, skip_checksum=unchecked, offset=header, size_bytes=size)
-        kind = dtype_info(recording.get_global_field("core:datatype"))
-        dtype, pairs = kind["component_dtype"], kind["is_complex"]
-        shape = (int(recording.sample_count) * (1 + pairs),)
-        stored = _on_disk(Path(recording.data_file), dtype, shape, recording.data_offset)
-    array = stored
-    if dtype.kind in "iu":
-        half = 2.0 ** (8 * dtype.itemsize - 1)
-        middle = half if dtype.kind == "u" else 0.0
-        array = replace(stored, read=lambda start, stop: (stored.read(start, stop) - middle) / half)
-    return array.paired() if pairs else array
+    with refusing(file, "a WAV file"):
+        facts = soundfile.info(os.fspath(file))
+    if (channels := facts.channels) > 2:
+        raise SoftmapError(f"{file} has {channels} channels; samples are one, or two for I and Q")
+    if not facts.subtype.startswith(("PCM", "FLOAT", "DOUBLE")):
+        raise SoftmapError(f"{file} is coded as {facts.subtype_info}, not as PCM or floats")
 
+    def read(start: int, stop: int) -> NDArray[Any]:
+        with refusing(file, "a WAV file"):
+            frames = soundfile.read(os.fspath(file), start=start, stop=stop)[0]
+            return frames.reshape(stop - start, channels).view([float, complex][channels - 1])[:, 0]
 
-def _check_layout(path: Path, recording: Any) -> None:
-    if (channels := recording.get_global_field("core:num_channels", 1)) != 1:
-        raise SoftmapError(f"{path} has {channels} channels; softmap reads recordings of one")
-    if any(capture.get("core:header_bytes") for capture in recording.get_captures()[1:]):
-        raise SoftmapError(f"{path} has headers between its captures, which softmap cannot skip")
+    return Array(str(file), (facts.frames,), channels == 2, read)

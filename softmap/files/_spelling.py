@@ -1,4 +1,4 @@
-"""The cells of a text table: numbers as people and programs spell them, and column names."""
+"""Parses the cells of a text table: numbers in their many spellings, names and units."""
 
 import re
 
@@ -12,10 +12,15 @@ _NUMBER = re.compile(
     rf"(?:(?P<sign>\+-|[+-]?) *(?:{_IMAGINARY}|(?<=[+-])(?P<unit>[ij])))?"
 )
 _MAX_CELL = 200
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|[kmµμun\ufffd]?(v|a|w|s|sec|hz)(\^?2|²|rms|/hz)?|db[a-z]{0,2}(/hz)?|[-–—%°]|"
+    r"(volt|watt|second|count|lsb|sample|nat|bit|rad|radian|deg|degree|unit)s?|"
+    r"a\.? ?u\.?|arb\.?( ?units?)?|fs|lin(ear)?|norm(ali[sz]ed|\.)?|index"
+)
 
 
 def parse_number(cell: str) -> complex | float | None:
-    """The number in `cell`, with a point or a comma as its decimal mark, or None.
+    """Return the number in `cell`, with a point or a comma as its decimal mark, or None.
 
     >>> parse_number("0,5"), parse_number("(1-2j)"), parse_number("1 + 2i"), parse_number("i")
     (0.5, (1-2j), (1+2j), None)
@@ -40,6 +45,13 @@ def _real(text: str) -> float:
 
 
 def column_name(cell: str) -> str:
-    """A column's name without case, quotes, unit or punctuation: `SNR (dB)` gives `snr_db`."""
+    """Return a name without case, quotes, unit or punctuation: `SNR (dB)` gives `snr_db`."""
     text = re.sub(r"(?<=\w)\s?[(\[](?!db[)\]])[a-zµ.%/ ]*[)\]]$", "", cell.strip().lower()[:200])
     return re.sub(r"[\W_]+", "_", text).strip("_")
+
+
+def are_units(row: list[str]) -> bool:
+    """Tell whether a row holds units, such as `V` or `[dB]`, and nothing else."""
+    cells = [cell.strip().lower() for cell in row if cell.strip()]
+    named = [cell for cell in cells if cell not in "-–—"]
+    return bool(named) and all(_UNIT.fullmatch(c) and parse_number(c) is None for c in named)

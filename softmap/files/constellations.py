@@ -1,8 +1,9 @@
-"""Modulations from a name or a constellation file, and constellation files from modulations."""
+"""Loads modulations by name or from constellation files, and writes such files."""
 
 import io
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,9 @@ from softmap.support.errors import SoftmapError
 from softmap.support.progress import note
 from softmap.support.storage import write_file
 
-from ._containers import Container, open_container
-from ._samples import samples_in
+from ._containers import Container, Reading
+from ._names import LABEL_NAMES, PROBABILITY_NAMES, SAMPLE_COLUMNS
+from ._samples import real, sample_columns, series_in, vector_in
 from .text import MAX_DESCRIPTION_BYTES
 
 _ENDINGS = (".mod", ".npy", ".csv", ".tsv", ".txt", ".mat")
@@ -26,7 +28,7 @@ Source = str | os.PathLike[str] | Modulation
 
 
 def load_modulation(source: Source, *, folder: Path = Path()) -> Modulation:
-    """One modulation, from a preset's name or the path of a file, which is relative to `folder`."""
+    """Return the modulation of a name, or of a file whose path is relative to `folder`."""
     if isinstance(source, Modulation):
         return source
     if not isinstance(source, str | os.PathLike):
@@ -44,7 +46,7 @@ def load_modulation(source: Source, *, folder: Path = Path()) -> Modulation:
 
 
 def load_modes(source: Source, *, folder: Path = Path()) -> tuple[Modulation, ...]:
-    """Like `load_modulation`, but also several joined by `+`, or the name of such a set."""
+    """Return one modulation, several that are joined by `+`, or those of a named set."""
     if not isinstance(source, str):
         return (load_modulation(source, folder=folder),)
     names = (name for part in _parts(source, folder) for name in SETS.get(part.lower(), [part]))
@@ -74,24 +76,32 @@ def _is_file(path: Path) -> bool:
 
 def _read(path: Path) -> Modulation:
     is_aff3ct = path.suffix.lower() == ".mod"
-    file = open_container(path, "txt" if is_aff3ct else None, text_limit=MAX_DESCRIPTION_BYTES)
-    # In a constellation, x and y are coordinates; among samples, y is what was received.
-    axes = ("x", "y") if {"x", "y"} <= set(file.names) and "i" not in file.names else ()
-    array = samples_in(file, is_complex=True, columns=axes)
+    reading = Reading("txt" if is_aff3ct else None, ["x"], text_limit=MAX_DESCRIPTION_BYTES)
+    file = reading.open(path)
+    array = vector_in(file.named(_point_columns(file)), "points", is_complex=True)
     bits = array.size.bit_length() - 1
     if array.size != 1 << bits or not 1 <= bits <= MAX_TABLE_BITS:
         raise SoftmapError(
             f"{path} has {array.size:,} points; their number must be a power of two "
             f"from 2 to {1 << MAX_TABLE_BITS:,}"
         )
-    points = array.read(0, array.size)
-    if column := file.find(("label", "labels", "bits")):
-        points = points[np.argsort(_labels(file, column, bits))]
-    elif is_aff3ct:
-        points = points[_reversed_labels(bits)]
+    points, shares = array.read(0, array.size), None
+    if column := file.find(PROBABILITY_NAMES):
+        stored = real(series_in(file.named([column]), array, array.size, column), column)
+        shares = stored.read(0, array.size)
+    order = _reversed_labels(bits) if is_aff3ct else np.arange(array.size)
+    if column := file.find(LABEL_NAMES):
+        order = np.argsort(_labels(file, column, bits))
+    for column in file.names:
+        if column not in file.used and re.search(
+            r"^p$|prob|weight|pmf|prior|label|bit|gray", column
+        ):
+            note(f"{path.name}: the {file.part} {column} is not used; label and probability are.")
     name = "".join(c if c.isprintable() else "_" for c in path.stem)
     try:
-        modulation = Modulation.from_points(points, name=name)
+        modulation = Modulation.from_points(
+            points[order], name=name, probabilities=None if shares is None else shares[order]
+        )
     except SoftmapError as error:
         raise SoftmapError(f"{path}: {error}") from None
     if abs(modulation._given_energy - 1) > 1e-6:
@@ -99,14 +109,25 @@ def _read(path: Path) -> Modulation:
     return modulation
 
 
+def _point_columns(file: Container) -> Sequence[str]:
+    """Return the names of the coordinates. Here, unlike among samples, x and y are two axes."""
+    if {"x", "y"} <= set(file.names) and "i" not in file.names:
+        return ("x", "y")
+    if not file.find_all(SAMPLE_COLUMNS) and (axis := file.find(("x", "i", "re", "real"))):
+        others = set(file.names) - {axis, *LABEL_NAMES, *PROBABILITY_NAMES, ""}
+        if not others:  # another column may be the second axis under an unusual name
+            return (axis,)
+    return sample_columns(file)
+
+
 def _labels(file: Container, column: str, bits: int) -> NDArray[Any]:
-    """The label of each row, written as a number or as a string of bits."""
+    """Return the label of each row, which is written as a number or as a string of bits."""
     array, count = file.named([column]), 1 << bits
     if array.size != count or array.is_complex:
-        raise SoftmapError(f"{file.path} must have one whole number as the label of each point")
+        raise SoftmapError(f"{file.origin} must have one whole number as the label of each point")
     values = array.read(0, count)
     if wrong := [v for v in values.tolist() if not (v >= 0 and v.is_integer())]:
-        raise SoftmapError(f"{file.path}: label {wrong[0]:g} is not a whole number from 0 up")
+        raise SoftmapError(f"{file.origin}: label {wrong[0]:g} is not a whole number from 0 up")
     labels = [int(value) for value in values]
     digits = [str(label) for label in labels]
     is_binary = max(labels) >= count and all(set(text) <= {"0", "1"} for text in digits)
@@ -124,20 +145,36 @@ def _labels(file: Container, column: str, bits: int) -> NDArray[Any]:
     else:
         cause = f"label {spelt(int(np.bincount(labels).argmax()))} is repeated"
     raise SoftmapError(
-        f"{file.path}: {cause} and label {spelt(min(missing))} is missing; "
+        f"{file.origin}: {cause} and label {spelt(min(missing))} is missing; "
         f"each of {spelt(0)} to {spelt(count - 1)} must appear once"
     )
 
 
 def _reversed_labels(bits: int) -> NDArray[Any]:
-    """AFF3CT reads a line's number as its label with the first bit least significant."""
+    """Return AFF3CT's labels: the lines' numbers, with the first bit least significant."""
     return label_bits(np.arange(1 << bits), bits) @ (1 << np.arange(bits))
 
 
 def write_constellation(path: str | os.PathLike[str], modulation: Modulation) -> None:
-    """Write a file from which `load_modulation` gives the same points and labels."""
+    """Write a constellation file that gives the same points, labels and probabilities again.
+
+    Args:
+        path: The file, whose ending is `.csv`, `.mod` or `.npy`. Only `.csv` holds probabilities.
+        modulation: A modulation of up to 16 bits.
+
+    Examples:
+        >>> import softmap, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     write_constellation(f"{folder}/mine.csv", softmap.modulation("psk8"))
+        ...     softmap.modulation(f"{folder}/mine.csv")
+        <Modulation mine, 3 bits>
+    """
     path = Path(path)
     ending, points = path.suffix.lower(), modulation.points
+    if modulation._alternates:
+        raise SoftmapError(f"a constellation file cannot say that {modulation.name} alternates")
+    if modulation._is_shaped and ending in (".mod", ".npy"):
+        raise SoftmapError(f"{path} cannot hold the probabilities of {modulation.name}; use .csv")
     if ending == ".npy":
         data = io.BytesIO()
         np.save(data, points)
@@ -153,6 +190,9 @@ def write_constellation(path: str | os.PathLike[str], modulation: Modulation) ->
             "label,i,q",
             *(f"{k},{x.real!r},{x.imag!r}" for k, x in enumerate(points.tolist())),
         ]
+        if modulation._is_shaped:
+            cells = ["probability", *map(repr, modulation.probabilities.tolist())]
+            lines = [f"{line},{cell}" for line, cell in zip(lines, cells, strict=True)]
     else:
         raise SoftmapError(f"cannot write a constellation to {path}: use .csv, .mod or .npy")
     write_file(path, "\n".join(lines) + "\n")

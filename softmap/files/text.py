@@ -1,11 +1,12 @@
-"""Text files in whatever encoding an editor or a spreadsheet gave them."""
+"""Reads text files in whatever encoding an editor or a spreadsheet gave them."""
 
 import codecs
-import stat
 from collections.abc import Iterator
 from pathlib import Path
 
 from softmap.support.errors import SoftmapError
+
+from ._sources import File, file_size
 
 MAX_TABLE_BYTES = 1 << 30  # samples and priors, which are read a block at a time
 MAX_DESCRIPTION_BYTES = 8 << 20  # constellations, designs and metadata, which are read whole
@@ -19,20 +20,10 @@ _MARKS = (
 )
 
 
-def file_size(path: Path) -> int:
-    """The size of a regular file. A pipe or a device has none, and cannot be read twice."""
-    try:
-        status = path.stat()
-    except (OSError, ValueError) as error:
-        raise SoftmapError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
-    if not stat.S_ISREG(status.st_mode):
-        kind = "a folder" if stat.S_ISDIR(status.st_mode) else "not a regular file"
-        raise SoftmapError(f"cannot read {path}: it is {kind}")
-    return status.st_size
-
-
-def read_lines(path: Path, limit: int, *, strict: bool = False) -> Iterator[str]:
-    """The lines of a text file of at most `limit` bytes.
+def read_lines(
+    path: File, limit: int, *, strict: bool = False, longest: int = MAX_LINE
+) -> Iterator[str]:
+    """Yield the lines of a text file of at most `limit` bytes, each of at most `longest` letters.
 
     Bytes of a legacy code page become U+FFFD, which does no harm in a title and is no number.
     `strict` refuses them, for files in which text matters.
@@ -42,24 +33,31 @@ def read_lines(path: Path, limit: int, *, strict: bool = False) -> Iterator[str]
             f"{path} has {size:,} bytes; the limit for such a text file is {limit >> 20} MiB"
         )
     with path.open("rb") as file:
-        encoding = _encoding(file.read(4096))
+        encoding = encoding_of(file.read(4096))
     with path.open(encoding=encoding, errors="replace") as text:
-        for number, line in enumerate(iter(lambda: text.readline(MAX_LINE + 1), ""), 1):
-            if "\0" in line:
-                raise SoftmapError(f"{path} is not a text file: line {number} holds a zero byte")
-            if len(line) > MAX_LINE:
-                raise SoftmapError(f"{path}, line {number}: more than {MAX_LINE:,} characters")
+        for number, line in enumerate(iter(lambda: text.readline(longest + 1), ""), 1):
+            checked = checked_line(path, number, line, longest)
             if strict and "\ufffd" in line and not line.lstrip().startswith("#"):
                 raise SoftmapError(f"{path}, line {number} is not UTF-8; save the file as UTF-8")
-            yield line.strip("\ufeff\x1a")  # a mark left by joining files; the end of a DOS file
+            yield checked
+
+
+def checked_line(origin: object, number: int, line: str, longest: int) -> str:
+    """Return a line without stray marks, and refuse one that is binary or too long."""
+    if "\0" in line:
+        raise SoftmapError(f"{origin} is not a text file: line {number} holds a zero byte")
+    if len(line) > longest:
+        raise SoftmapError(f"{origin}, line {number}: more than {longest:,} characters")
+    return line.strip("\ufeff\x1a")  # a mark left by joining files; the end of a DOS file
 
 
 def read_text(path: Path) -> str:
-    """The whole of a design or metadata file."""
+    """Return the whole of a design or metadata file."""
     return "".join(read_lines(path, MAX_DESCRIPTION_BYTES, strict=True))
 
 
-def _encoding(start: bytes) -> str:
+def encoding_of(start: bytes) -> str:
+    """Return the encoding of a text that starts with these bytes."""
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding

@@ -34,12 +34,12 @@ def npy(array):
 
 def read_capture(path):
     capture = Capture(path, is_complex=True)
-    capture.read_samples(0, len(capture), 1)
+    capture.read(0, capture.count)
     with contextlib.suppress(SoftmapError):
         capture.add_noise("n0")
-        capture.read_noise_shape(0, len(capture))
+        capture.read(0, capture.count)
     capture.add_priors(path, 2)
-    capture.read_priors(0, len(capture), 1)
+    capture.read_priors(0, capture.count, 1)
 
 
 def read_name(path):

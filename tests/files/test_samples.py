@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from softmap import SoftmapError
-from softmap.files import _containers, _text_tables
+from softmap.files import _workspaces, _text_tables
 from softmap.files._spelling import parse_number
 from softmap.files.capture import Capture
 
@@ -20,9 +20,7 @@ Y = np.array([0.5 + 1.25j, -1.25 - 0.75j, 2 + 0.125j])
 
 def samples(path, is_complex=True, **options):
     capture = Capture(path, is_complex=is_complex, **options)
-    pieces = [
-        capture.read_samples(k, min(k + 2, len(capture)), 1) for k in range(0, len(capture), 2)
-    ]
+    pieces = [capture.read(k, min(k + 2, capture.count)).y for k in range(0, capture.count, 2)]
     return np.concatenate(pieces)
 
 
@@ -143,7 +141,7 @@ def test_npy_pairs_in_any_type_and_order(tmp_path_factory, dtype, order, count):
     pairs = np.arange(2 * count).reshape(-1, 2)
     path = tmp_path_factory.getbasetemp() / "pairs.npy"
     np.save(path, np.asarray(pairs, dtype, order=order))
-    assert np.array_equal(samples(path), pairs @ [1, 1j])
+    assert np.array_equal(samples(path), (pairs - 127.5 * (dtype == "u1")) @ [1, 1j])
 
 
 @pytest.mark.parametrize(
@@ -209,15 +207,9 @@ def test_variables_are_found_by_name(tmp_path, monkeypatch, ending):
     assert np.array_equal(samples(saved(a=-Y, rxSig=Y), columns=["rxSig"]), Y)
     with pytest.raises(SoftmapError, match="several arrays"):
         samples(path)
-    monkeypatch.setattr(_containers, "MAX_LOADED", 2)
+    monkeypatch.setattr(_workspaces, "MAX_LOADED", 2)
     with pytest.raises(SoftmapError, match="limit"):
         samples(saved(y=Y))
-
-
-def test_matlab_73_is_told_how_to_save(tmp_path):
-    (tmp_path / "a.mat").write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400))
-    with pytest.raises(SoftmapError, match="-v7"):
-        samples(tmp_path / "a.mat")
 
 
 @pytest.mark.parametrize(
