@@ -8,6 +8,8 @@ from softmap.support.errors import SoftmapError
 from ._setting import Draft, Setting
 from .keywords import KEYWORDS
 
+_USUAL_CODING = "twos-complement"
+
 
 def _name(draft: Draft) -> str:
     what = draft.detector if draft.block == "demapper" else draft.block
@@ -28,6 +30,25 @@ class Interface:
     _HEADING = "Ports"
 
     user_bits = Setting(int, "Width of tuser; 0 leaves it out.", default=0, limits=(0, 64))
+    symbols_per_beat = Setting(
+        int,
+        "Symbols in each beat, for sample rates above the clock. Each has a datapath of its own.",
+        default=1,
+        limits=(1, 16),
+    )
+    llrs_per_beat = Setting(
+        int,
+        "Pack the LLRs of any mode densely, this many a beat, and take priors likewise on a "
+        "stream of their own; 0 gives each symbol's LLRs a beat.",
+        default=0,
+        limits=(0, 64),
+    )
+    llr_coding = Setting(
+        str,
+        "How the output LLRs are coded. Priors are always in two's complement.",
+        default=_USUAL_CODING,
+        choices=lambda: (_USUAL_CODING, "offset-binary", "sign-magnitude"),
+    )
     name = Setting(
         str,
         "Name of the Verilog module. Its submodules start with it.",
@@ -35,3 +56,10 @@ class Interface:
         default_text="`softmap_<modulation>_<detector>`",
         check=_check_name,
     )
+
+    @staticmethod
+    def _check_together(draft: Draft) -> None:
+        usual = {"llrs_per_beat": 0, "llr_coding": _USUAL_CODING}
+        for name, value in usual.items():
+            if draft.block != "demapper" and getattr(draft, name) != value:
+                raise SoftmapError(f"{name} is for a demapper; a {draft.block} gives no LLRs")

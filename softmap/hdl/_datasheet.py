@@ -32,7 +32,7 @@ def datasheet(design: Design) -> str:
     ]
     # Neighbouring priors or LLRs share a row, to keep to one page.
     fields: dict[str, list[Any]] = {}
-    for bits, field in field_rows(design):
+    for bits, field, _ in field_rows(design):
         fields.setdefault(bits[0] + field.name.rstrip("0123456789"), []).append((bits, field))
     rows = [
         (

@@ -2,12 +2,12 @@
 
 from softmap.design import Design
 
-from .core import ports
+from .interface import Interface
 
 
 def instantiation(design: Design) -> str:
     """A Verilog instance to copy."""
-    rows = [("aclk", 1, True), ("aresetn", 1, True), *ports(design)]
+    rows = [("aclk", 1, True), ("aresetn", 1, True), *Interface(design).ports]
     lines = []
     for n, (name, width, is_input) in enumerate(rows):
         connection = f".{name}({name}){',' if n < len(rows) - 1 else ''}"

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from softmap.fixedpoint.graph.values import Table, width_of
 
-from ._header import comment_text
+from .circuit import comment_text
 
 
 def table_width(table: Table) -> int:

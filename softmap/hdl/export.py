@@ -11,12 +11,12 @@ from softmap.design import Design
 from softmap.fixedpoint.datapaths.assembly import reference_datapath
 from softmap.fixedpoint.graph.values import Table
 from softmap.fixedpoint.model import IntegerModel
-from softmap.fixedpoint.ports import input_layout, output_layout
 from softmap.fixedpoint.stimulus import stimulus
 from softmap.support.errors import SoftmapError
 from softmap.support.storage import write_files
 
 from ._table_files import c_header, table_files, table_width
+from .interface import Interface
 
 FORMAT = 1
 MANIFEST, DESIGN = "manifest.json", "design.toml"
@@ -83,8 +83,9 @@ def generate(design: Design, folder: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 def fields(design: Design) -> dict[str, list[dict[str, Any]]]:
-    layouts = {"s_axis_tdata": input_layout(design), "m_axis_tdata": output_layout(design)}
-    return {port: [asdict(field) for field in layout.fields] for port, layout in layouts.items()}
+    """Return the manifest's list of the fields of each `tdata`."""
+    layouts = Interface(design).layouts.items()
+    return {f"{stream}_tdata": list(map(asdict, layout.fields)) for stream, layout in layouts}
 
 
 @dataclass(frozen=True)

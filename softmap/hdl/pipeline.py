@@ -1,173 +1,218 @@
-"""A scheduled datapath as a pipeline that never stops by itself."""
+"""A scheduled datapath as registers and the logic between them."""
 
+import dataclasses
 import functools
 import operator
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from amaranth.hdl import Cat, Const, Module, Mux, Shape, Signal
-from amaranth.lib import memory, wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.hdl import Cat, Const, Mux, Shape
 
 from softmap.fixedpoint.graph.values import WIRING, Value, needed_for
 
-from .operators import Wire, operate, resized, shape_of, table_address, table_contents
+from ._placement import Placement, fraction_note
+from .circuit import Circuit, Section, Wire
+from .operators import operate, resized, shape_of, table_address, table_contents
 from .schedule import Schedule, is_broadcast, is_free, is_memory, is_sequence, reads
 
+_LEAST_SHIFTED = 3  # stages that nothing reads, from which one shift register is shorter to write
+_INPUTS = "Each input field is registered, and waits for the stages that read it."
 
-class Pipeline(wiring.Component):
-    """Takes `i` in a clock where `i_ready` is high, and shows `o` for one clock, `latency` later.
 
-    `i` holds `inputs` and `o` holds `results`, packed from the lowest bit. `i_ready` is high in
-    one clock of every `fold`. Only `o_valid` and the phase are reset.
+class Timing:
+    """What all registers of a pipeline follow: a clock enable, and a folded core's phase.
+
+    The phase is one-hot, and is at bit 0 in the clock in which the pipeline takes a beat.
+    """
+
+    def __init__(self, circuit: Circuit, fold: int, enable: Wire | None) -> None:
+        self.circuit, self.fold, self.enable = circuit, fold, enable
+        self.phase = Const(1, 1)
+        self._during: dict[frozenset[int], Wire] = {}
+        if fold > 1:
+            comment = f"A beat takes {fold} clocks. The phase says whose turn it is in each."
+            self._section = circuit.section(comment, enable=enable)
+            self.phase = self._section.register("phase", fold, reset=1, note="one-hot")
+            self._section.drive(self.phase, self.phase.rotate_left(1))
+
+    def during(self, phases: frozenset[int]) -> Wire:
+        """Return a flag that is high in these phases, and comes straight from a register."""
+        if len(phases) == 1:
+            return self.phase[min(phases)]
+        if phases not in self._during:
+            listed = ", ".join(map(str, sorted(phases)))
+            flag = self._during[phases] = self._section.register(
+                f"turn{len(self._during)}", 1, reset=int(0 in phases), note=f"in phases {listed}"
+            )
+            self._section.drive(flag, Cat(self.phase[p - 1] for p in sorted(phases)).any())
+        return self._during[phases]
+
+
+class Pipeline:
+    """The wire that carries each value in each clock, with the registers that this takes.
+
+    A net whose name ends in `_s3` belongs to the beat that entered three clocks ago. `inputs`
+    gives the wire of each input value. `label` names this copy of the datapath, if there are
+    several.
     """
 
     def __init__(
-        self, inputs: Sequence[Value], results: Sequence[Value], plan: Schedule, fold: int
+        self,
+        timing: Timing,
+        schedule: Schedule,
+        inputs: Mapping[Value, Wire],
+        results: Sequence[Value],
+        *,
+        label: str = "",
+        inputs_comment: str = _INPUTS,
     ) -> None:
-        self.fold, self.latency = fold, plan.latency
-        super().__init__(
-            {
-                "i": In(sum(value.width for value in inputs)),
-                "i_valid": In(1),
-                "i_ready": Out(1),
-                "o": Out(sum(value.width for value in results)),
-                "o_valid": Out(1),
-            }
-        )
-
-        # Described here, so that the formal proof can refer to what is inside.
-        self._module = m = Module()
-        self.phase = Signal(fold, init=1) if fold > 1 else Const(1, 1)
-        if fold > 1:
-            m.d.sync += self.phase.eq(self.phase.rotate_left(1))
-        self.valid = Signal(self.latency)
-        m.d.sync += self.valid.eq(Cat(self.i_valid & self.i_ready, self.valid))
-        self.wires = _Wires(m, plan, self.phase)
-        offset = 0
-        for value in inputs:
-            self.wires.define(value, self.i[offset : offset + value.width])
-            offset += value.width
-        for value in needed_for(results):
-            if value.op != "input" and not is_free(value):
-                self.wires.compute(value)
-        m.d.comb += [
-            self.i_ready.eq(self.phase[0]),
-            self.o.eq(Cat(self.wires.at(value, self.latency) for value in results)),
-            self.o_valid.eq(self.valid[-1]),
+        self._timing, self._circuit, self._fold = timing, timing.circuit, timing.fold
+        self._clock, self._label = schedule.clock, label
+        values = needed_for(results)
+        self._placement = placement = Placement(values, schedule, inputs_comment)
+        self._sections = [
+            self._circuit.section(
+                group.comment,
+                heading=placement.heading(group),
+                enable=timing.enable,
+                part=tuple(filter(None, (label, group.part))),
+            )
+            for group in placement.groups
         ]
-
-    def elaborate(self, platform: Any) -> Module:
-        return self._module
-
-
-class _Wires:
-    """The wire that carries each value in each clock, with the registers that takes."""
-
-    def __init__(self, m: Module, plan: Schedule, phase: Wire) -> None:
-        self.m, self.clock, self.phase, self.fold = m, plan.clock, phase, len(phase)
-        self.lines: dict[Value, list[Wire]] = {}
-        self.made: dict[Any, Wire] = {}
-        self.names: dict[Value, str] = {}
-
-    def define(self, value: Value, wire: Wire) -> None:
-        signal = Signal(shape_of(value), name=self._name(value))
-        self.m.d.comb += signal.eq(wire)
-        self.lines[value] = [signal]
-
-    def compute(self, value: Value) -> None:
-        clock = self.clock[value]
-        if value.op == "spread":
-            self.define(value, self._multiplex(value, clock))
-        elif is_memory(value):
-            self.define(value, self._read_memory(value, self.at(value.args[0], clock - 1)))
-        else:
-            self.define(value, operate(value, [self.at(arg, clock) for arg in value.args]))
+        self._lines = {value: [wire] for value, wire in inputs.items()}
+        self._made: dict[Any, Wire] = {}
+        self._taps: dict[Value, set[int]] = defaultdict(set)  # the stages that read each value
+        for source, reader, lag in schedule.uses:
+            self._taps[source].add(lag + (schedule.clock[reader] if reader else 0))
+        for value in values:
+            if value.op != "input" and not is_free(value):
+                self._lines[value] = [self._compute(value)]
+        self.results = [self.at(value, schedule.latency) for value in results]
 
     def at(self, value: Value, clock: int) -> Wire:
+        """Return the wire that holds `value` for the beat that entered `clock` clocks ago."""
         key = (
             value,
-            0 if value.op == "const" else clock % self.fold if is_sequence(value) else clock,
+            0 if value.op == "const" else clock % self._fold if is_sequence(value) else clock,
         )
-        if key not in self.made:
-            self.made[key] = self._derive(value, clock)
-        return self.made[key]
+        if key not in self._made:
+            self._made[key] = self._derive(value, clock)
+        return self._made[key]
+
+    def _compute(self, value: Value) -> Wire:
+        clock = self._clock[value]
+        if is_memory(value):
+            return self._read_memory(value, clock)
+        if value.op == "spread":
+            return self._wire(value, clock, self._multiplex(value, clock))
+        ordered = value
+        if value.op == "add" and self._placement.is_common(value.args[0]):
+            # A shared term comes last, so that two axes read alike whichever of them made it.
+            ordered = dataclasses.replace(value, args=value.args[::-1])
+        wires = [self.at(arg, clock) for arg in ordered.args]
+        return self._wire(value, clock, operate(self._circuit, ordered, wires))
 
     def _derive(self, value: Value, clock: int) -> Wire:
         if is_sequence(value):
-            return self._register(value, f"_p{clock}", self._multiplex(value, clock - 1))
+            suffix = f"_p{clock % self._fold}"
+            return self._register(value, suffix, self._multiplex(value, clock - 1))
         if is_broadcast(value):
             held = value.args[0]
             loaded = self._last_load(held, clock)
             return self._held(
-                held, loaded if clock + value.span <= loaded + self.fold + 1 else clock - 1
+                held, loaded if clock + value.span <= loaded + self._fold + 1 else clock - 1
             )
         if value.op == "pick":
-            source, wait = value.args[0], clock - self.clock[value]
+            source, wait = value.args[0], clock - self._clock[value]
             # The lanes share their source's delay line, unless most of it would carry nothing.
-            if value.span > 1 or wait <= source.span or 2 * source.span > self.fold:
+            if value.span > 1 or wait <= source.span or 2 * source.span > self._fold:
                 return self.at(source, clock - value.detail)
         elif value.op in WIRING or value.op == "const":
-            return operate(value, [self.at(arg, clock) for arg in value.args])
-        wait = clock - self.clock[value]
+            return operate(self._circuit, value, [self.at(arg, clock) for arg in value.args])
+        wait = clock - self._clock[value]
         assert wait >= 0
-        if wait and self.fold > 1 and value.span == 1:
+        if wait and self._fold > 1 and value.span == 1:
             return self._held(value, self._last_load(value, clock))
-        line = self.lines[value]
+        line = self._lines[value]
         while len(line) <= wait:
-            line.append(self._register(value, f"_d{len(line)}", line[-1]))
+            line += self._next_registers(value, len(line), line[-1])
         return line[wait]
 
+    def _next_registers(self, value: Value, wait: int, source: Wire) -> list[Wire]:
+        """Extend a delay line by one register, or by a shift register up to the next reader."""
+        stage, width = self._clock[value] + wait, value.width
+        count = min((tap for tap in self._taps[value] if tap >= stage), default=stage) - stage
+        if wait == 1 or count < _LEAST_SHIFTED:
+            return [self._register(value, f"_s{stage}", source)]
+        section, suffix = self._section(value), f"_s{stage}to{stage + count - 1}"
+        shifter = section.register(
+            self._name(value), count * width, suffix=suffix, rank=value.number
+        )
+        section.drive(shifter, Cat(source, shifter), rank=value.number)
+        return [resized(shifter.word_select(k, width), shape_of(value)) for k in range(count)]
+
     def _last_load(self, value: Value, clock: int) -> int:
-        """A folded core hands a waiting value on once a beat, from the clock that makes it."""
-        return clock - 1 - (clock - 1 - self.clock[value]) % self.fold
+        """Return when a waiting value was last handed on, which a folded core does once a beat."""
+        return clock - 1 - (clock - 1 - self._clock[value]) % self._fold
 
     def _held(self, value: Value, loaded: int) -> Wire:
         key = (value, loaded, "held")
-        if key not in self.made:
-            enable = self.phase[loaded % self.fold]
-            self.made[key] = self._register(value, f"_h{loaded}", self.at(value, loaded), enable)
-        return self.made[key]
-
-    def _register(self, value: Value, suffix: str, wire: Wire, enable: Wire = None) -> Wire:
-        signal = Signal(shape_of(value), name=self._name(value) + suffix, reset_less=True)
-        self.m.d.sync += signal.eq(wire if enable is None else Mux(enable, wire, signal))
-        return signal
+        if key not in self._made:
+            enable = self._timing.phase[loaded % self._fold]
+            wire = self.at(value, loaded)
+            self._made[key] = self._register(value, f"_h{loaded + 1}", wire, enable)
+        return self._made[key]
 
     def _multiplex(self, value: Value, clock: int) -> Wire:
-        """Each lane's argument in its turn. Lanes that read the same wire share an input."""
+        """Return each lane's argument in its turn. Lanes that read the same wire share an input."""
         sources: dict[int, tuple[Wire, set[int]]] = {}
         for arg, lag in reads(value):
             wire = self.at(arg, clock + lag)
             turn = range(clock + lag, clock + lag + value.detail)
-            sources.setdefault(id(wire), (wire, set()))[1].update(t % self.fold for t in turn)
-        shape = Shape(value.width, False)
+            sources.setdefault(id(wire), (wire, set()))[1].update(t % self._fold for t in turn)
+        shape, during = Shape(value.width, False), self._timing.during
         options = [(resized(wire, shape), frozenset(turns)) for wire, turns in sources.values()]
         if len(options) <= 2:
-            return Mux(self._during(options[0][1]), options[0][0], options[-1][0])
-        gated = [wire & self._during(turns).replicate(value.width) for wire, turns in options]
+            return Mux(during(options[0][1]), options[0][0], options[-1][0])
+        gated = [wire & during(turns).replicate(value.width) for wire, turns in options]
         return functools.reduce(operator.or_, gated)
 
-    def _during(self, phases: frozenset[int]) -> Wire:
-        if len(phases) == 1:
-            return self.phase[min(phases)]
-        if phases not in self.made:
-            signal = Signal(name=f"turn{len(self.made)}", init=0 in phases)
-            self.m.d.sync += signal.eq(Cat(self.phase[p - 1] for p in sorted(phases)).any())
-            self.made[phases] = signal
-        return self.made[phases]
+    def _read_memory(self, value: Value, clock: int) -> Wire:
+        section, name, rank = self._section(value), self._name(value), value.number
+        table, arg = value.detail, value.args[0]
+        address, inside = table_address(value, self.at(arg, clock - 1))
+        contents, shape = table_contents(value), shape_of(value)
+        note = f"The table of {table.meaning or table.name}; {fraction_note(table.frac)}."
+        rom = section.memory(
+            f"{name}_rom", shape, len(contents), contents=contents, note=note, rank=rank
+        )
+        is_whole = table.covers(arg.lo, arg.hi)
+        word = section.register(name + "_word" * (not is_whole), shape, **self._net(value, clock))
+        section.read(word, rom, address, rank=rank)
+        if is_whole:
+            return word
+        was_inside = section.register(f"{name}_inside", 1, suffix=f"_s{clock}", rank=rank)
+        section.drive(was_inside, inside, rank=rank)
+        return self._wire(value, clock, Mux(was_inside, word, 0))
 
-    def _read_memory(self, value: Value, wire: Wire) -> Wire:
-        contents = table_contents(value)
-        rom = memory.Memory(shape=shape_of(value), depth=len(contents), init=contents)
-        self.m.submodules[f"{self._name(value)}_rom"] = rom
-        port = rom.read_port()
-        address, inside = table_address(value, wire)
-        was_inside = Signal(name=f"{self._name(value)}_inside", reset_less=True)
-        self.m.d.comb += port.addr.eq(address)
-        self.m.d.sync += was_inside.eq(inside)
-        return port.data & was_inside.replicate(value.width)
+    def _wire(self, value: Value, clock: int, source: Wire) -> Wire:
+        source = resized(source, shape_of(value))
+        return self._section(value).wire(self._name(value), source, **self._net(value, clock))
+
+    def _register(self, value: Value, suffix: str, source: Wire, enable: Wire = None) -> Wire:
+        section, details = self._section(value), self._net(value, 0)
+        details["suffix"] = suffix
+        signal = section.register(self._name(value), shape_of(value), **details)
+        section.drive(signal, source, enable, rank=value.number)
+        return signal
+
+    def _net(self, value: Value, clock: int) -> dict[str, Any]:
+        note = fraction_note(value.frac) if value.width > 1 else ""
+        return {"suffix": f"_s{clock}", "note": note, "rank": value.number}
+
+    def _section(self, value: Value) -> Section:
+        return self._sections[self._placement.group[value].number]
 
     def _name(self, value: Value) -> str:
-        stem = value.detail.name if value.op == "lookup" else value.op
-        return self.names.setdefault(value, f"{stem}_{len(self.names)}")
+        return f"{self._label}_" * bool(self._label) + self._placement.name(value)

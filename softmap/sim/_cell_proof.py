@@ -7,11 +7,8 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
-from amaranth.hdl import Module
-from amaranth.lib import wiring
-from amaranth.lib.wiring import In, Out
+from amaranth.hdl import Signal
 
 from softmap.design import Design
 from softmap.fixedpoint.datapaths import dsm
@@ -19,6 +16,7 @@ from softmap.fixedpoint.datapaths.assembly import datapath
 from softmap.fixedpoint.datapaths.cells import Cells
 from softmap.fixedpoint.graph import arithmetic
 from softmap.fixedpoint.graph.values import Graph, Value, needed_for
+from softmap.hdl.circuit import Circuit
 from softmap.hdl.operators import operate, shape_of
 from softmap.hdl.verilog import convert
 
@@ -27,7 +25,10 @@ _MAX_TABLE = 1024  # larger tables are memories, which the regression covers
 
 @dataclass(frozen=True)
 class Cell:
-    """`claim` and `premise` speak of the arguments `a0`, `a1`... and the result `r`."""
+    """An operation and its specification.
+
+    `claim` and `premise` speak of the arguments `a0`, `a1`... and the result `r`.
+    """
 
     args: tuple[Value, ...]
     result: Value
@@ -36,7 +37,7 @@ class Cell:
 
 
 def cells_of(design: Design) -> list[Cell]:
-    """One of each operation for each set of ranges that it has in the core; and max* itself."""
+    """Return one of each operation for each set of ranges that it has in the core, and max*."""
     alike = {
         (v.op, v.detail, _premise(v), *((a.lo, a.hi) for a in v.args)): v
         for v in datapath(design).values
@@ -47,7 +48,7 @@ def cells_of(design: Design) -> list[Cell]:
 
 
 def cell_problem(cells: list[Cell]) -> dict[str, str]:
-    """The files to prove, by name: the cells as they are emitted, and the assertions."""
+    """Return the files to prove, by name: the cells as they are printed, and the assertions."""
     ports: list[str] = []
     wires: list[str] = []
     checks = []
@@ -74,31 +75,30 @@ def cell_problem(cells: list[Cell]) -> dict[str, str]:
         *checks,
         "endmodule\n",
     ]
-    return {"cells.v": convert(_Bank(cells), "cells"), "top.sv": "\n".join(top)}
+    return {"cells.v": convert(_bank(cells), "cells"), "top.sv": "\n".join(top)}
 
 
-class _Bank(wiring.Component):
-    def __init__(self, cells: list[Cell]) -> None:
-        self._cells = cells
-        members = {f"r{n}": Out(shape_of(cell.result)) for n, cell in enumerate(cells)}
-        for n, cell in enumerate(cells):
-            members |= {f"a{n}_{k}": In(shape_of(arg)) for k, arg in enumerate(cell.args)}
-        super().__init__(members)
-
-    def elaborate(self, platform: Any) -> Module:
-        m = Module()
-        for n, cell in enumerate(self._cells):
-            given = [getattr(self, f"a{n}_{k}") for k in range(len(cell.args))]
-            if cell.result.args == cell.args:
-                result = operate(cell.result, given)
-            else:
-                wires = dict(zip(cell.args, given, strict=True))
-                for value in needed_for([cell.result]):
-                    if value not in wires:
-                        wires[value] = operate(value, [wires[arg] for arg in value.args])
-                result = wires[cell.result]
-            m.d.comb += getattr(self, f"r{n}").eq(result)
-        return m
+def _bank(cells: list[Cell]) -> Circuit:
+    """Return a circuit that holds each cell between ports of its own."""
+    circuit = Circuit()
+    for n, cell in enumerate(cells):
+        section = circuit.section(f"Cell {n}.")
+        given = [Signal(shape_of(arg)) for arg in cell.args]
+        for k, signal in enumerate(given):
+            circuit.port(f"a{n}_{k}", signal, is_input=True)
+        if cell.result.args == cell.args:
+            result = operate(circuit, cell.result, given)
+        else:
+            wires = dict(zip(cell.args, given, strict=True))
+            for value in needed_for([cell.result]):
+                if value not in wires:
+                    source = operate(circuit, value, [wires[arg] for arg in value.args])
+                    wires[value] = section.wire(f"w{n}_{value.number}", source)
+            result = wires[cell.result]
+        output = Signal(shape_of(cell.result))
+        circuit.port(f"r{n}", output, is_input=False)
+        section.drive(output, result)
+    return circuit
 
 
 def _number(n: int) -> str:
@@ -106,7 +106,7 @@ def _number(n: int) -> str:
 
 
 def _premise(value: Value) -> str:
-    """A sum may rely on the zeros that a shift leaves."""
+    """Return what an operation may assume: that the zeros which a shift leaves are zero."""
     shifts = []
     for k, arg in enumerate(value.args):
         zeros = 0
@@ -160,13 +160,13 @@ _CLAIMS: dict[str, Callable[[Value], str]] = {
 
 
 def _composites(design: Design) -> Iterator[Cell]:
-    """The cells that the detectors are made of, with the design's own correction table."""
+    """Yield the cells that the detectors are made of, with the design's own correction table."""
     graph = Graph(multipliers="logic")
     cells, limit = Cells(graph, design), 16 << design.metric_frac
     a, b, c = (graph.node("input", (), n, -limit, limit) for n in range(3))
 
     def correction(difference: str) -> str:
-        """ln(1 + e^-|d|) as a count of the thresholds that |d| stays under."""
+        """Return ln(1 + e^-|d|) as a count of the thresholds that |d| stays under."""
         size = f"({difference} < 0 ? -{difference} : {difference})"
         terms = [cells.correction(graph.lift(d)).lo for d in range(2 * limit + 2)]
         drops = (

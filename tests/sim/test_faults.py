@@ -32,33 +32,36 @@ SWAPS = {"+": "-", "-": "+", "&": "|", "|": "&", "^": "|", "*": "+"}
 
 
 def flip_table_bit(match, rng):
-    bit = 1 << rng.randrange(int(match[2]))
-    return f"{match[1]}{match[2]}'h{int(match[3], 16) ^ bit:x};"
+    width = int(match[2])
+    word = int(match[4], 16 if match[3] == "h" else 10) * (-1 if match[1].endswith("-") else 1)
+    return f"{match[1].rstrip('-')}{width}'d{word % (1 << width) ^ 1 << rng.randrange(width)};"
+
+
+def drop_register(match, rng):
+    """The register is taken out of its block, which goes on after it."""
+    head = re.findall(r"always @\(posedge aclk\).*begin", match.string[: match.start()])[-1]
+    return f"end always @* {match[1]} = {match[2]} {head}"
 
 
 def drop_term(match, rng):
-    return f"{match[1]}{match[rng.choice([2, 3])]};"
+    return match[rng.choice([1, 2])]
 
 
-# Kind: the module in which it goes, where, and what takes that place.
+FLAG = r"~?(?:advance|credit|phase|valid|fifo_pop|result_valid|._axis_t(?:valid|ready))(?:\[\d+\])?"
+# Kind: where it goes, and what takes that place.
 FAULTS = {
-    "table bit": ("pipeline", r"((?:TABLE_\d+|_rom\[\d+\]) = )(\d+)'h(\w+);", flip_table_bit),
-    "operator": ("pipeline", r" ([-+&|^*]) (?=.*;$)", lambda match, rng: f" {SWAPS[match[1]]} "),
-    "dropped register": (
-        "pipeline",
-        r"always @\(posedge clk\)\n +(\w+) <= ",
-        lambda match, rng: f"always @* {match[1]} = ",
-    ),
-    "handshake term": ("stream", r"(assign \w+ = )([\w\[\]]+) [&|] ([\w\[\]]+);", drop_term),
+    "table bit": (r"((?:_table\w*|_r[oa]m\[\d+\]) = -?)(\d+)'s?([bdh])(\w+);", flip_table_bit),
+    "operator": (r"(?<=[\w\])}]) ([-+&|^*]) ", lambda match, rng: f" {SWAPS[match[1]]} "),
+    "dropped register": (r"(?<=  )(\w+_s\d+) <= ([^;]+;)", drop_register),
+    "handshake term": (rf"(?<![\w~])({FLAG}) [&|] ({FLAG})(?!\w)", drop_term),
 }
 
 
 def mutants(design, kind, count):
     """Up to `count` variants of the design's Verilog, each with one fault, and its new line."""
-    module, pattern, replace = FAULTS[kind]
-    text, rng = verilog(design), random.Random(f"{design.name} {kind}")
-    body = re.search(rf"^module \w+_{module}\(.*?^endmodule", text, re.MULTILINE | re.DOTALL)
-    places = list(re.compile(pattern, re.MULTILINE).finditer(text, *body.span()))
+    pattern, replace = FAULTS[kind]
+    text, rng = re.sub(r"//.*", "", verilog(design)), random.Random(f"{design.name} {kind}")
+    places = list(re.finditer(pattern, text))
     for match in rng.sample(places, min(count, len(places))):
         head, tail = text[: match.start()] + replace(match, rng), text[match.end() :]
         yield (head + tail).encode(), head.rsplit("\n", 1)[1] + tail.split("\n", 1)[0]

@@ -27,17 +27,13 @@ def test_the_wrappers(kind, latency, fold):
 @pytest.mark.parametrize(
     ("kind", "right", "wrong"),
     [
-        ("StallingStream", "pipeline.i_ready & running", "pipeline.i_ready"),  # loses a beat
-        (
-            "StallingStream",
-            "self.spare.eq(self.o.payload)",
-            "self.spare.eq(pipeline.o)",
-        ),  # unsteady
-        ("StallingStream", "EnableInserter(running)(pipeline)", "pipeline"),  # overruns
-        ("CreditStream", "init=depth - 2", "init=depth"),  # overflows
-        ("CreditStream", "Mux(pop, _next(tail", "Mux(pop & self.o.ready, _next(tail"),  # repeats
-        ("CreditStream", "read.addr.eq(tail)", "read.addr.eq(tail ^ 1)"),  # reorders
-        ("CreditStream", "read.en.eq(pop)", "read.en.eq(1)"),  # unsteady
+        ("StallingStream", "self.advance & self.timing", "self.timing"),  # loses a beat
+        ("StallingStream", "(spare, offer.wires[name])", "(spare, wire)"),  # unsteady
+        ("StallingStream", "fold, self.advance)", "fold, None)"),  # overruns
+        ("CreditStream", "reset=depth - 2", "reset=depth"),  # overflows
+        ("CreditStream", "self.depth), pop)", "self.depth), pop & sink_ready)"),  # repeats
+        ("CreditStream", "tail, pop)", "tail ^ 1, pop)"),  # reorders
+        ("CreditStream", "tail, pop)", "tail)"),  # unsteady
     ],
 )
 def test_broken_wrappers(kind, right, wrong):
@@ -60,7 +56,11 @@ def test_the_cells(cells):
 
 @pytest.mark.parametrize(
     ("right", "wrong"),
-    [(r" \+ ", " - "), (r" \^ ", " | "), (r"(TABLE_0 = \d+'h\w+)", r"\1 ^ 1")],
+    [
+        (r" \+ (?=a\d)", " - "),
+        (r" \^ (?={)", " | "),
+        (r"(max_star_table\w* = \d+'d\d+)", r"\1 ^ 1"),
+    ],
     ids=["sum", "magnitude", "table"],
 )
 def test_broken_cells(cells, right, wrong):

@@ -116,7 +116,7 @@ def test_a_generated_folder_passes_also_with_a_comment_added(cli, folder):
 
 @pytest.mark.icarus
 def test_a_mismatch_is_reported_in_full(cli, folder):
-    edit(folder / "core.v", r"(TABLE_0 = )", r"\1~")
+    edit(folder / "core.v", r"(max_star_table = )", r"\1~")
     done = cli("verify", folder, *QUICK, "--seed", 41)
     assert done.status == 1
     for line in (
@@ -137,8 +137,8 @@ def test_a_mismatch_is_reported_in_full(cli, folder):
     [
         ("core.v", "endmodule", "", "does not compile"),
         ("core.v", "endmodule", "initial $finish;\nendmodule", "FAILED"),
-        ("core.v", r"(input_\d+_d9) = \d+'h0+", r"\1", "X or Z"),
-        ("core.v", r"rst = ~ aresetn", "rst = 0", "never went in"),
+        ("core.v", r"tlast_s1 = 0;", "", "X or Z"),
+        ("core.v", r"!aresetn", "0", "never went in"),
         ("manifest.json", r'"latency": ', '"latency": 1', "latency is"),
         ("manifest.json", r'"frac": 6', '"frac": 5', "disagree"),
         ("design.toml", "table_bits = 5", "table_bits = 2", "differs"),
