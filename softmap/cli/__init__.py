@@ -6,7 +6,7 @@ import sys
 import typer
 
 from softmap.support import progress
-from softmap.support.errors import SoftmapError
+from softmap.support.errors import CheckError, SoftmapError
 
 __all__ = ["main"]
 
@@ -44,11 +44,12 @@ def _application() -> typer.Typer:
 
 def _run(arguments: list[str]) -> int:
     """Run one command line and return its exit status."""
+    failure = 2
     try:
         status = _application()(arguments or ["--help"], "softmap", standalone_mode=False)
         return status if isinstance(status, int) else 0
     except SoftmapError as error:
-        cause = str(error)
+        cause, failure = str(error), 1 if isinstance(error, CheckError) else 2
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except BrokenPipeError:
@@ -61,7 +62,7 @@ def _run(arguments: list[str]) -> int:
             raise
         cause = error.format_message()
     print("error:", " ".join(cause.split()), file=sys.stderr)
-    return 2
+    return failure
 
 
 def main() -> None:

@@ -21,6 +21,10 @@ class SoftmapError(ValueError):
     """
 
 
+class CheckError(SoftmapError):
+    """A tool or a core failed while it ran. The input was not at fault, so the status is 1."""
+
+
 def unknown(what: str, name: str, known: Iterable[str]) -> SoftmapError:
     """Return the error for a name that is not among `known`, with a respelling or the choices."""
     names = list(known)
