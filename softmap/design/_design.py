@@ -1,4 +1,4 @@
-"""`Design`: one immutable, validated description of a core."""
+"""Defines `Design`, an immutable, validated description of a core."""
 
 import inspect
 import os
@@ -11,24 +11,32 @@ from softmap.golden.modulations.modulation import Modulation
 from softmap.support.errors import SoftmapError, whole_number
 from softmap.support.storage import write_file
 
+from . import _grid
 from ._files import design_text, read_design
+from .detection import is_on_grid
 from .settings import MAX_MODES, SETTINGS, STORED, Settings, checked, complete
 
 _Source = str | os.PathLike[str] | Modulation
 
 
 class Design(Settings):
-    """A modulation, a detector, number formats and hardware options.
+    """Describes one core: its modulations, detector, number formats and hardware options.
 
-    `modulation` is a name, the path of a constellation file, a `Modulation`, or several of them
-    for a core that switches per beat. The settings are the attributes below; each one left out
-    gets a default that suits the modulation. docs/designs.md describes them.
+    A design is immutable. Each setting is also an attribute, whether it was given or not.
 
-    >>> design = Design("dsm8", detector="pl")
-    >>> design.y_bits, design.y_frac, design.snr_db
-    (8, 5, 9.0)
-    >>> design.replace(y_bits=6).y_frac
-    3
+    Args:
+        modulation: A name, the path of a constellation file or a `Modulation`; or a list of
+            them, for a core that switches between them beat by beat.
+        **settings: The settings that the manual lists, such as `detector` or `llr_bits`. Each
+            one that is left out or None gets a default that suits the modulation.
+
+    Attributes:
+        modes: The modulations, in the order of their mode numbers.
+
+    Examples:
+        >>> design = Design("dsm8", detector="pl")
+        >>> design.y_bits, design.y_frac, design.snr_db
+        (8, 5, 9.0)
     """
 
     modes: tuple[Modulation, ...]
@@ -52,32 +60,101 @@ class Design(Settings):
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], /, **changes: Any) -> Self:
-        """Read a design file; `changes` override what it says."""
+        """Read a design file of any format.
+
+        Args:
+            path: The TOML file.
+            **changes: Settings that override those in the file.
+
+        Returns:
+            The design, with the ports and the codes that it had when the file was written.
+
+        Examples:
+            >>> import pathlib, tempfile
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     path = pathlib.Path(folder, "core.toml")
+            ...     Design("qam16", llr_bits=6).save(path)
+            ...     Design.load(path, fold=2) == Design("qam16", llr_bits=6, fold=2)
+            True
+        """
         modes, settings = read_design(Path(path))
         return cls(modes, **(settings | changes))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write a design file that needs no other file and leaves nothing to a default."""
+        """Write a design file that needs no other file and leaves nothing to a default.
+
+        Args:
+            path: The TOML file to write.
+
+        Examples:
+            >>> import pathlib, tempfile
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     Design("qam16").save(path := pathlib.Path(folder, "core.toml"))
+            ...     print(path.read_text().splitlines()[0])
+            format = 2
+        """
         write_file(Path(path), self._toml())
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some settings changed. Defaults are derived again; None resets one."""
+        """Make a copy with some settings changed, and work out its defaults again.
+
+        Args:
+            **changes: New settings, or a new `modulation`. None resets a setting to its default.
+
+        Returns:
+            The changed design.
+
+        Examples:
+            >>> Design("dsm8").replace(y_bits=6).y_frac
+            3
+        """
         modulation = changes.pop("modulation", self.modes)
         return type(self)(modulation, **(self._given | changes))
 
     @property
     def modulation(self) -> Modulation:
-        """The modulation; of several, the first."""
+        """The design's modulation, or the first of several."""
         return self.modes[0]
 
     @property
     def bits(self) -> int:
-        """Bits a symbol; of several modulations, the most."""
+        """The number of bits in a symbol of the design's largest modulation."""
         return max(mode.bits for mode in self.modes)
 
     @property
     def _settings(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in STORED}
+        """The stored settings that have a meaning in this design, by name."""
+        return {key: value for key in STORED if (value := getattr(self, key)) is not None}
+
+    @property
+    def _is_on_grid(self) -> bool:
+        """Whether the LLRs are interpolated on a grid of supporting points."""
+        return is_on_grid(self)
+
+    @property
+    def _plane_bits(self) -> int:
+        """How many LLRs that grid gives in the plane; 0 if it lies on the axes alone."""
+        return _grid.plane_bits(self)
+
+    def _is_in_plane(self, modulation: Modulation) -> bool:
+        """Return whether the grid in the plane serves a modulation, not those on the axes."""
+        return _grid.is_in_plane(self, modulation)
+
+    def _cells_for(self, modulation: Modulation) -> int:
+        """Return the cells along each axis of the grid that serves a modulation."""
+        return _grid.cells_for(self, modulation)
+
+    def _mode_snr_db(self, mode: int) -> float:
+        """Return the Es/N0 in dB at which a mode works, and at which its table is made."""
+        return _grid.mode_snr_db(self, mode)
+
+    def _detector_settings(self, mode: int = 0) -> dict[str, Any]:
+        """Return the keywords with which `detect` computes one mode as this design does."""
+        settings: dict[str, Any] = {"zero_bound": self.zero_bound}
+        if self._is_on_grid:
+            cells = self._cells_for(self.modes[mode])
+            settings |= {"table_snr_db": self._mode_snr_db(mode), "grid_cells": cells}
+        return settings
 
     def _toml(self) -> str:
         return design_text(self.modes, self._settings)

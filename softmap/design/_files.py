@@ -1,6 +1,5 @@
-"""Design files: TOML with a format version, and with users' constellations inside."""
+"""Reads and writes design files, which are TOML with a format version and users' points inside."""
 
-import difflib
 import re
 import tomllib
 from pathlib import Path
@@ -14,29 +13,32 @@ from softmap.files.constellations import load_modes
 from softmap.files.text import read_text
 from softmap.golden.modulations.modulation import Modulation
 from softmap.golden.modulations.pruning import pruned
-from softmap.support.errors import SoftmapError, unknown
+from softmap.support.errors import SoftmapError, respelling, unknown
 
-FORMAT = 1
+FORMAT = 2
+# What a file of each older format means without saying so. One with no `format` is of format 1.
+_IMPLIED: dict[int, dict[str, Any]] = {1: {"arithmetic": 1}}
 _MAX_ENTRIES = 64  # checked before any is built
-_TABLE_KEYS = ("name", "i", "q", "weights_i", "weights_q", "prune")
+_TABLE_KEYS = ("name", "i", "q", "probabilities", "weights_i", "weights_q", "prune")
 
 
 def design_text(modes: tuple[Modulation, ...], settings: dict[str, Any]) -> str:
-    """The text of a design file."""
+    """Return the text of a design file."""
     entries = [_entry(mode) for mode in modes]
     modulation = entries[0] if len(entries) == 1 else entries
     return tomli_w.dumps({"format": FORMAT, "modulation": modulation, **settings})
 
 
 def read_design(path: Path) -> tuple[tuple[Modulation, ...], dict[str, Any]]:
-    """The modulations and the other settings of a design file."""
+    """Return the modulations and the other settings of a design file."""
     text = read_text(path)
     try:
         settings = _plain_keys(_parse(text))
-        _check_format(settings.pop("format", FORMAT))
+        version = _checked_format(settings.pop("format", 1))
+        settings = _IMPLIED.get(version, {}) | settings
         for key in settings.keys() - {"modulation"}:
-            if close := difflib.get_close_matches(key, ("format", "modulation"), cutoff=0.8):
-                raise unknown("design setting", key, close)
+            if meant := respelling(key, ("format", "modulation")):
+                raise unknown("design setting", key, [meant])
         if "modulation" not in settings:
             raise SoftmapError('no modulation is named; add a line such as modulation = "qam16"')
         entries = settings.pop("modulation")
@@ -64,7 +66,7 @@ def _parse(text: str) -> dict[str, Any]:
 
 
 def _plain_keys(table: dict[str, Any]) -> dict[str, Any]:
-    """Keys in any letter case, and with a flag's hyphens."""
+    """Return the table with its keys in lower case, and with `_` for a flag's hyphens."""
     plain: dict[str, Any] = {}
     for key, value in table.items():
         name = key.strip().lower().replace("-", "_")[:100]
@@ -74,13 +76,14 @@ def _plain_keys(table: dict[str, Any]) -> dict[str, Any]:
     return plain
 
 
-def _check_format(version: Any) -> None:
+def _checked_format(version: Any) -> int:
     if type(version) is not int or version < 1:
         raise SoftmapError(f"format must be a version number such as {FORMAT}, not {version!r}")
     if version > FORMAT:
         raise SoftmapError(
             f"format {version} is newer than this softmap reads ({FORMAT}); upgrade softmap"
         )
+    return version
 
 
 def _entry(mode: Modulation) -> str | dict[str, Any]:
@@ -99,7 +102,8 @@ def _table(mode: Modulation) -> dict[str, Any]:
         values[list(component.columns)] = component.weights * (1j if component.axis == "q" else 1)
     # Adding 0 turns -0.0 into 0.0, so that equal designs have equal text.
     i, q = (values.real + 0.0).tolist(), (values.imag + 0.0).tolist()
-    return {"name": mode.name, f"{prefix}i": i, f"{prefix}q": q}
+    shaping = {"probabilities": mode.probabilities.tolist()} if mode._is_shaped else {}
+    return {"name": mode.name, f"{prefix}i": i, f"{prefix}q": q, **shaping}
 
 
 def _modes(entry: Any, folder: Path) -> tuple[Modulation, ...]:
@@ -119,14 +123,17 @@ def _modes(entry: Any, folder: Path) -> tuple[Modulation, ...]:
     if ("i" in table or "q" in table) == ("weights_i" in table or "weights_q" in table):
         raise SoftmapError("a modulation's table needs either i and q, or weights_i and weights_q")
     if "i" in table or "q" in table:
-        mode = Modulation.from_points(_complex(table, "i", "q"), name=name)
+        shares = _complex(table, "probabilities", "").real if "probabilities" in table else None
+        mode = Modulation.from_points(_complex(table, "i", "q"), name=name, probabilities=shares)
+    elif "probabilities" in table:
+        raise SoftmapError("probabilities go with the points i and q, not with weights")
     else:
         mode = Modulation.from_weights(_complex(table, "weights_i", "weights_q"), name=name)
     return (pruned(mode, table["prune"]) if "prune" in table else mode,)
 
 
 def _complex(table: dict[str, Any], *keys: str) -> NDArray[Any]:
-    """Two lists as real and imaginary parts; one that is left out is zero."""
+    """Return two lists as real and imaginary parts; one that is left out is zero."""
     given = {key: table[key] for key in keys if key in table}
     for key, values in given.items():
         if not isinstance(values, list) or not all(

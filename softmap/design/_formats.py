@@ -8,37 +8,67 @@ import math
 
 from softmap.support.errors import SoftmapError
 
+from ._grid import mode_snr_db
 from ._setting import Draft, Setting
-from .detection import usual_snr_db
+from .detection import is_on_grid, usual_snr_db
+
+_MOST_INV_N0_BITS = 17  # with its sign, more needs a second DSP block
+
+
+def _table_snrs(draft: Draft) -> list[float]:
+    """Return the SNR of each table on a grid. Only such a core's formats follow its SNR."""
+    return [mode_snr_db(draft, m) for m in range(len(draft.modes))] if is_on_grid(draft) else []
 
 
 def _usual_db(draft: Draft) -> float:
-    return max(map(usual_snr_db, draft.modes))
+    return max([*map(usual_snr_db, draft.modes), *_table_snrs(draft)])
 
 
 def _is_dsm(draft: Draft) -> bool:
-    return all(part.is_dsm for part in draft.components)
+    return all(part.is_dsm for part in draft.components) and not draft.loadable
 
 
 def _y_whole(draft: Draft) -> int:
     reach = max(max(abs(c.points.real).max(), abs(c.points.imag).max()) for c in draft.components)
-    return 1 + max(math.ceil(math.log2(min(1.25 * reach, reach + 0.75))), 1)
+    needed = min(1.25 * reach, reach + 0.75)
+    if snrs := _table_snrs(draft):
+        # Two deviations of the strongest noise fit beside the unit circle, and so does any
+        # constellation that is likely to be loaded.
+        needed = max(needed, 1 + 2 * _deviation(min(snrs)), 4 * draft.loadable)
+    whole = 1 + max(math.ceil(math.log2(needed)), 1)
+    return whole + (draft.inv_n0_bits - draft.inv_n0_frac if draft.matched else 0)
 
 
 def _y_bits(draft: Draft) -> int:
     if "y_frac" in draft.given:
         return _y_whole(draft) + draft.y_frac
-    sigma = math.sqrt(0.5 * 10 ** (-_usual_db(draft) / 10))
-    return max(_y_whole(draft) + max(round(math.log2(8 / sigma)), 5), 8)
+    if draft.matched:  # the sample is then in nats, give or take a small factor
+        return _y_whole(draft) + draft.llr_frac + 2
+    return max(_y_whole(draft) + max(round(math.log2(8 / _deviation(_usual_db(draft)))), 5), 8)
+
+
+def _deviation(snr_db: float) -> float:
+    return math.sqrt(0.5 * 10 ** (-snr_db / 10))
 
 
 def _inv_n0_whole(draft: Draft) -> int:
-    return min(max(math.ceil((_usual_db(draft) + 12) / 3.0103), 8 if _is_dsm(draft) else 10), 15)
+    least = 8 if _is_dsm(draft) else 10
+    whole = min(max(math.ceil((_usual_db(draft) + 12) / 3.0103), least), 15)
+    if snrs := _table_snrs(draft):  # the weakest mode's precision comes before the headroom
+        return max(
+            min(whole, _MOST_INV_N0_BITS - _least_inv_n0_frac(draft)), math.ceil(max(snrs) / 3) + 1
+        )
+    return whole
+
+
+def _least_inv_n0_frac(draft: Draft) -> int:
+    """Return the fraction bits that give 1/N0 at least 32 steps at the weakest table's SNR."""
+    return max((math.ceil(5 - snr_db / 3.0103) for snr_db in _table_snrs(draft)), default=0)
 
 
 def _inv_n0_bits(draft: Draft) -> int:
-    frac = draft.given.get("inv_n0_frac", 6 if _is_dsm(draft) else 4)
-    return min(frac + _inv_n0_whole(draft), 17)  # with its sign, more needs a second DSP block
+    frac = max(6 if _is_dsm(draft) else 4, _least_inv_n0_frac(draft))
+    return min(draft.given.get("inv_n0_frac", frac) + _inv_n0_whole(draft), _MOST_INV_N0_BITS)
 
 
 def _llr_frac(draft: Draft) -> int:
@@ -59,8 +89,9 @@ class Formats:
         int,
         "Width of a sample.",
         default=_y_bits,
-        default_text="8, or what lets the noise at the usual SNR span about eight steps",
-        limits=(2, 18),
+        default_text="8, or what lets the noise at the usual SNR span about eight steps; "
+        "with `--matched`, what holds y / N0 to a quarter of an LLR's step",
+        limits=(2, 24),
     )
     y_frac = Setting(
         int,

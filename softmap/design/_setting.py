@@ -23,11 +23,13 @@ class Setting(Generic[T]):
     Attributes:
         kind: `bool`, `int`, `float` or `str`.
         help: What it means, in one or two sentences.
-        default: A value, or a function that works one out from a `Draft`.
+        default: A value, or a function that works one out from a `Draft`. None stands for a
+            setting that has no meaning in a design, and is left out of its file.
         default_text: The default in words, where it is a function.
         limits: The least and the greatest number that it takes.
         choices: Returns the words that it takes.
         check: A further check of a value, which raises `SoftmapError`.
+        parse: Returns the value for what was given, where that is not simply of its `kind`.
         flag: Its flag, where that is not its name with hyphens.
         is_stored: False for one that only changes the modulation, which is stored in its place.
     """
@@ -35,11 +37,12 @@ class Setting(Generic[T]):
     kind: type[T]
     help: str
     _: KW_ONLY
-    default: T | Callable[[Draft], T] | None = None
+    default: T | Callable[[Draft], T | None] | None = None
     default_text: str = ""
     limits: tuple[Any, Any] | None = None
     choices: Callable[[], Collection[str]] | None = None
     check: Callable[[Any], None] | None = None
+    parse: Callable[[Any], T] | None = None
     flag: str = ""
     is_stored: bool = True
     name: str = field(init=False)
@@ -54,6 +57,8 @@ class Setting(Generic[T]):
 
     def checked(self, value: Any) -> Any:
         """Return `value` in the setting's plain type, or refuse it."""
+        if self.parse:
+            return self.parse(value)
         if self.check:
             self.check(value)
         if self.choices and not (isinstance(value, str) and value in self.choices()):
@@ -92,7 +97,7 @@ class Draft:
     def __getattr__(self, name: str) -> Any:
         setting = self._table[name]
         value: Any = setting.default(self) if callable(setting.default) else setting.default
-        if setting.limits:
+        if setting.limits and value is not None:
             value = setting.kind(min(max(value, setting.limits[0]), setting.limits[1]))
         setattr(self, name, value)
         return value

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from softmap.support.errors import unknown
+from softmap.support.errors import SoftmapError, unknown
 
 from ._formats import Formats
+from ._grid import Tables
 from ._hardware import Hardware
 from ._interface import Interface
 from ._setting import Draft, Setting
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 MAX_MODES = 16
 
 
-class Settings(Detection, Formats, Hardware, Interface):
+class Settings(Detection, Tables, Formats, Hardware, Interface):
     """Gives a design an attribute for each setting."""
 
 
@@ -40,6 +41,10 @@ def checked(name: str, value: Any) -> Any:
 
 def complete(modes: tuple[Modulation, ...], given: dict[str, Any]) -> dict[str, Any]:
     """Return every stored setting: those given, and the default of each other one."""
+    if len(snrs := given.get("table_snr_db", modes)) != len(modes):
+        raise SoftmapError(
+            f"table_snr_db needs an SNR for each of the {len(modes)} modes, not {len(snrs)}"
+        )
     draft = Draft(SETTINGS, modes, given)
     values = {name: getattr(draft, name) for name in STORED}
     for group in Settings.__bases__:

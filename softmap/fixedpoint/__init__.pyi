@@ -1,1 +1,3 @@
+from ._image_file import TableImage as TableImage
+from .images import table_image as table_image
 from .model import IntegerModel as IntegerModel

@@ -25,6 +25,8 @@ def input_layout(design: Design) -> Layout:
         ]
     if len(design.modes) > 1:
         fields.append(Field("mode", (len(design.modes) - 1).bit_length(), signed=False))
+    if any(mode._alternates for mode in design.modes):
+        fields.append(Field("odd", 1, signed=False))
     return Layout.of(fields)
 
 

@@ -13,6 +13,7 @@ from .formats import Field
 from .model import IntegerModel
 
 PRIOR_STRENGTHS = (0.0, 0.3, 0.6, 0.9, 0.99)
+_MOST_SWEPT_BITS = 18
 _Codes = NDArray[Any]
 
 
@@ -45,10 +46,16 @@ def _traffic(model: IntegerModel, count: int, rng: np.random.Generator) -> _Code
         rng.integers(2, size=(count, design.bits)),
         rng.integers(len(design.modes), size=count),
     )
-    x = np.zeros(count, complex)
+    x, snr_db, odd = np.zeros(count, complex), np.full(count, design.snr_db), np.arange(count) % 2
     for n, modulation in enumerate(design.modes):
-        x[modes == n] = modulation.map(bits[modes == n, : modulation.bits])
-    n0 = 10 ** (-(design.snr_db + rng.uniform(-12, 6, count)) / 10)
+        rows = modes == n
+        if modulation._is_shaped:
+            bits[rows, : modulation.bits] = modulation._random_bits(int(rows.sum()), rng)
+        turns = 1j ** odd[rows] if modulation._alternates else 1
+        x[rows] = modulation._points_of(bits[rows, : modulation.bits]) * turns
+        if design._is_on_grid:
+            snr_db[rows] = design._mode_snr_db(n)
+    n0 = 10 ** (-(snr_db + rng.uniform(-12, 6, count)) / 10)
     y = awgn(x, n0, rng)
     normal, strengths = rng.standard_normal(bits.shape), rng.choice(PRIOR_STRENGTHS, count)
     priors = np.zeros(bits.shape)
@@ -57,7 +64,7 @@ def _traffic(model: IntegerModel, count: int, rng: np.random.Generator) -> _Code
         priors[rows] = gaussian_priors(bits[rows], strength, normal[rows])
     priors *= -1 if design.opposite_sign else 1
     signals = {"y": y.real, "i": y.real, "q": y.imag, "inv_n0": 1 / n0, "prior": priors}
-    return model._quantise(signals | {"mode": modes}, count)
+    return model._quantise(signals | {"mode": modes, "odd": odd}, count)
 
 
 def _corners(field: Field, count: int, rng: np.random.Generator) -> _Codes:
@@ -69,6 +76,8 @@ def _corners(field: Field, count: int, rng: np.random.Generator) -> _Codes:
 
 def _sweeps(field: Field, count: int, rng: np.random.Generator) -> _Codes:
     """Every code of the field, if there are beats enough."""
+    if field.width > _MOST_SWEPT_BITS:
+        return _uniform(field, count, rng)
     return np.resize(rng.permutation(np.arange(field.lowest, field.highest + 1)), count)
 
 

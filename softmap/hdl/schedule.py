@@ -14,7 +14,10 @@ _MEMORY_BITS = 2048  # a table of this size or more is a memory with a registere
 
 
 def is_memory(value: Value) -> bool:
-    return value.op == "lookup" and value.width << address_bits(value) >= _MEMORY_BITS
+    """Return whether a value is read from a RAM or a ROM, not from a table in logic."""
+    if value.op != "lookup":
+        return False
+    return bool(value.detail.is_loadable) or value.width << address_bits(value) >= _MEMORY_BITS
 
 
 def address_bits(value: Value) -> int:

@@ -43,7 +43,7 @@ def test_a_design_is_immutable_hashable_and_picklable():
     [
         ("dsm8", {"detector": "maxlg"}, "did you mean 'maxlog'"),
         ("dsm8", {"y_bit": 8}, "did you mean 'y_bits'"),
-        ("dsm8", {"y_bits": 9999}, "y_bits must be a whole number from 2 to 18"),
+        ("dsm8", {"y_bits": 9999}, "y_bits must be a whole number from 2 to 24"),
         ("dsm8", {"y_bits": 8.5}, "whole number"),
         ("dsm8", {"fold": True}, "whole number"),
         ("dsm8", {"llr_bits": 4, "llr_frac": 6}, "llr_frac must be less than llr_bits"),
@@ -56,7 +56,16 @@ def test_a_design_is_immutable_hashable_and_picklable():
         ("dsm8", {"name": "logic"}, "keyword"),
         ("dsm8", {"name": "a b; c"}, "identifier"),
         ("dsm8", {"name": "core\n"}, "identifier"),
-        ("qam16", {"detector": "pl"}, "is for dsm"),
+        ("qam16", {"detector": "pl-maxlog"}, "is for dsm"),
+        ("qam16", {"detector": "pl", "priors": True}, "add --no-priors"),
+        ("dsm4", {"detector": "pl", "priors": True, "loadable": True}, "add --no-priors"),
+        ("qam16", {"loadable": True}, "add --detector pl"),
+        ("psk8", {"detector": "pl", "grid_cells": 511}, "at most 255 cells"),
+        ("dvbs2", {"detector": "pl", "table_snr_db": "1,2"}, "each of the 4 modes, not 2"),
+        ("psk8", {"detector": "pl", "table_snr_db": "high"}, "must be numbers"),
+        ("psk8", {"detector": "pl", "table_snr_db": [float("nan")]}, "must be numbers"),
+        ("qam16", {"matched": True, "fixed_noise": True, "snr_db": 9}, "run-time noise"),
+        ("qam16", {"matched": True, "block": "mapper"}, "only a demapper"),
         ("qam16", {"detector": "gaussian"}, "superposition"),
         (8, {}, "name or a path"),
         ([], {}, "number of modulations"),
@@ -69,7 +78,7 @@ def test_bad_settings_name_their_cause(modulation, settings, words):
 
 def test_the_signature_and_the_help_show_every_setting(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
-    Design("dsm8").save(tmp_path / "design.toml")
+    Design("psk8", detector="pl", table_snr_db=7).save(tmp_path / "design.toml")
     stored = set(tomllib.loads((tmp_path / "design.toml").read_text())) - {"format"}
     assert stored | {"prune"} == set(inspect.signature(Design).parameters)
     text = cli("generate", "--help").out

@@ -28,6 +28,9 @@ class DetectorDatapath:
         refusal: The error for the components that have none.
         shared: Returns each mode's LLRs, valid while that mode is chosen, from hardware that the
             modes share; or None where they cannot share. Each mode then gets hardware of its own.
+        whole: Returns the LLRs of whichever mode is chosen, for a design whose datapath is not
+            built from components and modes; else None.
+        takes_matched: Whether it can work from y / N0 alone, as matched inputs give it.
     """
 
     name: str
@@ -35,6 +38,8 @@ class DetectorDatapath:
     applies: Callable[[Component], bool] = lambda component: True
     refusal: str = "this detector has no core for this modulation; use the float engine"
     shared: Callable[[Cells, Value, Beat], list[list[Fixed]] | None] = lambda *arguments: None
+    whole: Callable[[Cells, Value, Beat], list[Fixed] | None] = lambda *arguments: None
+    takes_matched: bool = True
 
 
 @functools.cache

@@ -6,14 +6,15 @@ from softmap.fixedpoint.formats import round_half_away
 from softmap.fixedpoint.graph.arithmetic import Fixed
 from softmap.fixedpoint.graph.values import Table
 from softmap.golden.detect import detect
-from softmap.golden.modulations.modulation import Component, Modulation
+from softmap.golden.modulations.modulation import Component
 
 from .cells import Beat, Cells
 
 
 def direct(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
     design = cells.design
-    modulation: Modulation = next(m for m in design.modes if component in m._components)
+    mode = next(k for k, m in enumerate(design.modes) if component in m._components)
+    modulation = design.modes[mode]
     count = 1 << design.y_bits
     y = np.arange(-count // 2, count // 2) / 2**design.y_frac
     address, first, where = beat.y[0].value, -count // 2, "the code of the sample"
@@ -24,7 +25,7 @@ def direct(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
     elif modulation.is_complex:
         y = y * (1j if component.axis == "q" else 1 + 0j)
     n0 = 10 ** (-design.snr_db / 10)
-    llrs = detect(modulation, y, n0, detector=design.detector, zero_bound=design.zero_bound)
+    llrs = detect(modulation, y, n0, detector=design.detector, **design._detector_settings(mode))
     codes = round_half_away(np.clip(llrs * 2**design.llr_frac, -cells.llr_limit, cells.llr_limit))
     tables = []
     for column in component.columns[: 1 if component.is_dsm else None]:

@@ -47,7 +47,7 @@ def require_size(points: int, bits: int) -> None:
 
 
 def metrics(cells: Cells, component: Component, beat: Beat) -> list[Value]:
-    """(2 y.x - |x|^2) / N0 for each point x: one product a coordinate, then only constants.
+    """Return (2 y.x - |x|^2) / N0 + ln P(x) for each point x, with one product a coordinate.
 
     The term |y|^2 is common to all points. So is the bias of dropping bits without rounding.
     """
@@ -60,7 +60,10 @@ def metrics(cells: Cells, component: Component, beat: Beat) -> list[Value]:
 
 def _point_metrics(cells: Cells, component: Component, beat: Beat) -> list[Value]:
     frac, lift, points = cells.frac, cells.graph.lift, component.points
-    scaled = [y.times(beat.inv_n0).at(frac + _GUARD_BITS) for y in beat.y]
+    over_n0 = (y if cells.design.matched else y.times(beat.inv_n0) for y in beat.y)
+    scaled = [y.at(frac + _GUARD_BITS) for y in over_n0]
+    logs = np.zeros(len(points)) if component.log_priors is None else component.log_priors
+    shaping = round_half_away((logs - logs.max()) * 2**frac)
     for axis, value in zip("iq" if len(scaled) > 1 else "y", scaled, strict=True):
         value.named(f"{axis}_over_n0", frac + _GUARD_BITS)
     # A point that matters lies within about 4 sqrt(N0) of y, which bounds the error that its
@@ -73,21 +76,23 @@ def _point_metrics(cells: Cells, component: Component, beat: Beat) -> list[Value
     correlation_frac = frac + _GUARD_BITS + point_frac - 1
     common = max(correlation_frac, beat.inv_n0.frac + energy_frac)
 
-    def metric(factors: list[Value], constants: list[Value]) -> Value:
+    def metric(factors: list[Value], constants: list[Value], log_prior: Value) -> Value:
         *along, energy = map(multiply, factors, constants)
         correlation = Fixed(total(along), correlation_frac).named("correlation")
         cost = Fixed(energy, beat.inv_n0.frac + energy_frac).named("energy")
-        return ((correlation.at(common) - cost.at(common)) >> common - frac).named("metric", frac)
+        likelihood = (correlation.at(common) - cost.at(common)) >> common - frac
+        return (likelihood + log_prior).named("metric", frac)
 
     # Where the points share few constants, the factors pass from one group of labels to the next.
     # Sent to all points at once, they take more long wires than an FPGA has.
     is_irregular = len(np.unique(abs(coordinates))) > max(_MOST_BROADCAST, len(points))
     factors = [*scaled, beat.inv_n0.value]
-    lanes: dict[int, tuple[list[Value], list[Value]]] = {}
+    lanes: dict[int, tuple[list[Value], list[Value], Value]] = {}
     for point in dict.fromkeys(component.point_of_label.tolist()):
         if is_irregular and cells.design.fold == 1 and len(lanes) % _GROUP == 0:
             factors = [factor.relay().named(f"factor_from{point}") for factor in factors]
-        lanes[point] = (factors, [*map(lift, coordinates[point]), lift(energies[point])])
+        constants = [*map(lift, coordinates[point]), lift(energies[point])]
+        lanes[point] = (factors, constants, lift(shaping[point]))
     names = [f"point{point}" for point in lanes]
     found = each(cells.graph, metric, list(lanes.values()), SMALL_CELL, names=names)
     return [found[k] for k in np.argsort(list(lanes))]

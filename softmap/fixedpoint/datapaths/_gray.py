@@ -1,65 +1,140 @@
-"""One axis of square QAM: evenly spaced levels with a reflected Gray code."""
+"""The detectors of a Gray axis, which one mode may have to itself or several may share."""
 
-import math
+from collections.abc import Callable, Sequence
 from itertools import groupby
 
 import numpy as np
 
-from softmap.fixedpoint.graph.arithmetic import (
-    Fixed,
-    magnitude,
-    maximum,
-    minimum,
-    opposite,
-    signed_rounded,
-    tree,
-)
-from softmap.fixedpoint.graph.folding import each
+from softmap.fixedpoint.formats import round_half_away
+from softmap.fixedpoint.graph.arithmetic import Fixed, maximum, tree
 from softmap.fixedpoint.graph.values import Value
-from softmap.golden.modulations.modulation import Component, label_bits
 
-from .cells import Beat, Cells, Combine, uniform_spacing
+from . import _mirrors
+from ._gray_axis import GrayAxis
+from .cells import STEPS, Beat, Cells, Combine, by_mode
 
-_Reflection = tuple[Value, Value]  # f, and whether y lies outside the bit's boundary
-
-
-def reflections(component: Component) -> list[tuple[int, bool]] | None:
-    """From the coarsest reflection on: the bit that it decides, and whether that is 0 outside.
-
-    None if the component is not a uniform axis with a reflected Gray code.
-    """
-    if not component.is_bijective or uniform_spacing(component) is None:
-        return None
-    bits = _bits_by_level(component)
-    levels = np.arange(len(bits))
-    found = []
-    for pattern in label_bits(levels ^ levels >> 1, component.bits).T:
-        matches = [n for n, column in enumerate(bits.T) if np.ptp(column ^ pattern) == 0]
-        if not matches:
-            return None
-        found.append((matches[0], bool(bits[-1, matches[0]] == 0)))
-    return found
+# Takes the mode, each mode's axis, the beat and each mode's priors; returns each mode's LLRs.
+AxisDetector = Callable[
+    [Cells, Value, Sequence[GrayAxis], Beat, list[list[Value]]], list[list[Fixed]]
+]
 
 
-def with_priors(
-    cells: Cells, component: Component, beat: Beat, combine: Combine, *, margin: int = 0
-) -> list[Fixed]:
+def alone(cells: Cells, axis: GrayAxis, beat: Beat, detector: AxisDetector) -> list[Fixed]:
+    """Return the LLRs of an axis that has a datapath to itself."""
+    return detector(cells, cells.graph.lift(0), [axis], beat, [beat.priors])[0]
+
+
+def app(
+    cells: Cells, mode: Value, axes: Sequence[GrayAxis], beat: Beat, priors: list[list[Value]]
+) -> list[list[Fixed]]:
+    """Return each mode's exact LLRs."""
+    return _by_scores(cells, mode, axes, beat, priors, cells.max_star, cells.negligible(4))
+
+
+def maxlog(
+    cells: Cells, mode: Value, axes: Sequence[GrayAxis], beat: Beat, priors: list[list[Value]]
+) -> list[list[Fixed]]:
+    """Return each mode's max-log LLRs."""
+    if cells.design.priors or any(any(axis.log_priors) for axis in axes):
+        return _by_scores(cells, mode, axes, beat, priors, maximum, 0)
+    return _mirrors.maxlog(cells, mode, axes, beat)
+
+
+def _by_scores(
+    cells: Cells,
+    mode: Value,
+    axes: Sequence[GrayAxis],
+    beat: Beat,
+    priors: list[list[Value]],
+    combine: Combine,
+    margin: int,
+) -> list[list[Fixed]]:
     """Score each level with its priors, merge the levels by bit value, take the prior off again.
 
     Neighbours differ in one bit, so a score is its neighbour's plus a step and one prior, and
     merging two neighbours needs no subtraction. `margin` is how far below its rival a score still
     counts in `combine`.
+
+    A mode with fewer bits repeats each of its levels: the steps between the copies are zero, and
+    so are the priors of the bits that tell them apart.
     """
-    bits, spacing = _bits_by_level(component), uniform_spacing(component) or 0.0
-    needed = cells.llr_reach + (component.bits - 1) * cells.prior_reach + margin
+    widest = max(axes, key=lambda axis: axis.bits)
+    needed = cells.llr_reach + (widest.bits - 1) * cells.prior_reach + margin
     limit = cells.metric_limit(needed)
 
     def saturate(step: Value) -> Value:
         return step.saturate(limit) if limit < needed else _at_least_as_far(step, needed)
 
-    steps = cells.steps(beat, spacing, len(bits), saturate)
+    def as_in(axis: GrayAxis, level: int, value: Value) -> Value:
+        """Return a prior or an LLR with the sign that it has for the other labelling."""
+        return value if axis.order[level][1] == widest.order[level][1] else -value
+
+    steps = _steps(cells, mode, axes, beat, saturate)
+    with cells.graph.scope("", "The beat's mode says which prior belongs to which reflection."):
+        common = [
+            mode.choose(
+                [
+                    as_in(axis, level, own[axis.order[level][0]]) if level < len(own) else 0
+                    for axis, own in zip(axes, priors, strict=True)
+                ]
+            )
+            for level in widest.levels_by_bit
+        ]
+    llrs = _from_steps(cells, widest.labels, steps, cells.numbered("prior", common), combine)
+    with cells.graph.scope("", "A mode with another labelling has some LLRs negated."):
+        found = [
+            [as_in(axis, level, llrs[widest.order[level][0]]) for level in axis.levels_by_bit]
+            for axis in axes
+        ]
+    return [cells.llrs(cells.numbered("negated", own)) for own in found]
+
+
+def _steps(
+    cells: Cells,
+    mode: Value,
+    axes: Sequence[GrayAxis],
+    beat: Beat,
+    saturate: Callable[[Value], Value],
+) -> list[Value]:
+    """Return the steps between the levels of the widest axis, in the chosen mode."""
+    levels, graph = 1 << max(axis.bits for axis in axes), cells.graph
+    copies = [levels >> axis.bits for axis in axes]
+    logs = [round_half_away(np.array(axis.log_priors) * 2**cells.frac) for axis in axes]
+    rises = np.diff([log.repeat(n) for log, n in zip(logs, copies, strict=True)]).T.tolist()
+    with graph.scope("", STEPS):
+        shaping = cells.numbered("shaping", [mode.choose(rise) for rise in rises])
+    if len(axes) == 1:
+        return cells.steps(beat, axes[0].spacing, levels, saturate, shaping=shaping)
+    factors = [cells.step_factors(a.spacing, 1 << a.bits, a.max_inv_n0) for a in axes]
+    with graph.scope("", "The mode's constant factors are applied to 1/N0.", is_common=True):
+        gains = [beat.inv_n0.scaled(f / n) for (f, _), n in zip(factors, copies, strict=True)]
+        gain = by_mode(mode, [g.cut(cells.frac + levels.bit_length()) for g in gains]).named("gain")
+    with graph.scope("", STEPS):
+        centre = _central_step(cells, mode, [steeper for _, steeper in factors], beat)
+        steps = cells.steps_about(centre, gain, levels, saturate, shaping)
+        exists = [mode.choose([int((k + 1) % n == 0) for n in copies]) for k in range(levels - 1)]
+        kept = [flag.select(step, 0) for flag, step in zip(exists, steps, strict=True)]
+        return cells.numbered("kept_step", kept)
+
+
+def _central_step(cells: Cells, mode: Value, factors: list[float], beat: Beat) -> Value:
+    """Return the chosen mode's factor times y / N0."""
+    y = beat.y[0]
+    if cells.design.matched:
+        return by_mode(mode, [y.scaled(f).cut(cells.frac + 2) for f in factors]).at(cells.frac)
+    # Each slope fills a DSP block's operand, and y is shifted to make up for its format.
+    slopes = [cells.slope(beat.inv_n0, f, f"mode{k}_slope") for k, f in enumerate(factors)]
+    slope = mode.choose([each.value for each in slopes]).named("slope")
+    shifted = by_mode(mode, [Fixed(y.value, y.frac + each.frac) for each in slopes])
+    return shifted.named("shifted").times(Fixed(slope, 0)).at(cells.frac)
+
+
+def _from_steps(
+    cells: Cells, bits: np.ndarray, steps: list[Value], priors: list[Value], combine: Combine
+) -> list[Value]:
+    """Return each bit's extrinsic LLR, for levels with the labels `bits`."""
     with cells.graph.scope("", "A level's score is its neighbour's plus a step and one prior."):
-        scores = _scores(cells, bits, steps, beat.priors)
+        scores = _scores(cells, bits, steps, priors)
 
     def merged(column: list[int], value: int, name: str) -> Value:
         parts = []
@@ -72,9 +147,9 @@ def with_priors(
 
     comment = "Each LLR is the merged score for 0, less that for 1 and the bit's own prior."
     with cells.graph.scope("", comment):
-        sides = enumerate(zip(bits.T.tolist(), beat.priors, strict=True))
+        sides = enumerate(zip(bits.T.tolist(), priors, strict=True))
         llrs = [merged(c, 0, f"bit{n}") - merged(c, 1, f"bit{n}") - p for n, (c, p) in sides]
-    return cells.llrs(cells.numbered("extrinsic", llrs))
+    return cells.numbered("extrinsic", llrs)
 
 
 def _scores(
@@ -100,69 +175,6 @@ def _scores(
     return scores
 
 
-def maxlog_without_priors(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
-    """The exact max-log LLR, which is piecewise linear in y, with one product a bit.
-
-    Reflect y about each bit's boundary in turn. With a the distance from it, d half a spacing
-    and 2K levels on either side, the LLR's size is 4 d / N0 times f = sum over k < 2K of
-    max(a - 2 k d, 0), and f = f' + K (a - (K - 1) d) + min(a - 2 K d, 0), where f' is the same
-    sum for the next bit.
-    """
-    design, half = cells.design, (uniform_spacing(component) or 0.0) / 2
-    frac = max(math.ceil(math.log2(4 * half * cells.max_inv_n0)) + design.llr_frac, design.y_frac)
-    y, zero = beat.y[0], cells.graph.lift(0)
-
-    def bend(size: Value, left: int) -> tuple[Value, list[_Reflection]]:
-        """The part of f that is not linear in the size, with `left` bits still to come."""
-        overshoot = size - round(2**left * half * 2**frac - 0.5)
-        name = f"mirror{component.bits - left}"
-        inside = overshoot.named(f"{name}_overshoot", frac).negative().named(f"{name}_inside")
-        # The ones' complement is a step short, which the boundary's rounding allows for.
-        flipped = inside.select(~overshoot, overshoot).within(0, max(~overshoot.lo, overshoot.hi))
-        later = reflect(flipped.named(f"{name}_distance", frac), opposite(inside), left - 1)
-        bent = maximum(zero, overshoot) if left == 1 else later[0][0] + minimum(zero, overshoot)
-        return bent.named(f"{name}_bend", frac), later
-
-    def reflect(size: Value, outside: Value, left: int) -> list[_Reflection]:
-        if not left:
-            return [(size, outside)]
-        bent, later = bend(size, left)
-        # Taking the constant term from the rounded parts makes f exactly zero on the boundary.
-        f = bent + ((size << left - 1) - bend(zero, left)[0])
-        return [
-            (f.within(0, f.hi).named(f"mirror{component.bits - 1 - left}_size", frac), outside),
-            *later,
-        ]
-
-    comment = (
-        "The sample is mirrored about each bit's boundary, which gives the LLR's sign and size."
-    )
-    with cells.graph.scope("", comment):
-        is_negative = y.value.negative().named("sign")
-        start = (magnitude(y.value) << frac - y.frac).named("magnitude", frac)
-        found = reflect(start, opposite(is_negative), component.bits - 1)
-    for _, outside in found:
-        cells.graph.probe("side of a reflection", outside, range(2))
-
-    def llr(f: Value, is_negative: Value) -> Fixed:
-        product = gain.times(Fixed(f, frac)).named("product")
-        drop = product.frac - design.llr_frac
-        return Fixed(
-            signed_rounded(product.value, is_negative, drop, cells.llr_limit), design.llr_frac
-        ).named("llr")
-
-    order = reflections(component) or []
-    with cells.graph.scope(
-        "", "Each size is scaled by 1/N0, rounded, saturated and given its sign."
-    ):
-        gain = cells.gain(beat.inv_n0, cells.rough(4 * half))
-        lanes = {
-            bit: (f, opposite(side) if zero_outside else side)
-            for (bit, zero_outside), (f, side) in zip(order, found, strict=True)
-        }
-        return each(cells.graph, llr, [lanes[bit] for bit in sorted(lanes)], names="bit")
-
-
 def _at_least_as_far(step: Value, needed: int) -> Value:
     """Saturate the top bits alone: beyond `needed`, a step's exact size changes no output."""
     bits = needed.bit_length()
@@ -173,7 +185,3 @@ def _at_least_as_far(step: Value, needed: int) -> Value:
         if kept
         else step.saturate(needed)
     )
-
-
-def _bits_by_level(component: Component) -> np.ndarray:
-    return label_bits(np.argsort(component.point_of_label), component.bits)

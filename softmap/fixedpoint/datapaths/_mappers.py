@@ -11,6 +11,7 @@ from softmap.fixedpoint.graph.arithmetic import Fixed, multiply, total
 from softmap.fixedpoint.graph.folding import each
 from softmap.fixedpoint.graph.values import Table, Value
 from softmap.golden.modulations.modulation import Component
+from softmap.support.errors import SoftmapError
 
 from ._general import require_size
 from ._modes import chosen
@@ -41,6 +42,10 @@ def soft_mapper(cells: Cells, priors: list[Value], mode: Value) -> list[Fixed]:
     means, variances = [], []
     comment = "The priors give the mean and the variance of the symbol."
     for number, modulation in enumerate(cells.design.modes):
+        if modulation._is_shaped:
+            raise SoftmapError(
+                f"a soft mapper's core needs equally likely points, and {modulation.name} is shaped"
+            )
         mean: dict[str, Fixed] = {}
         spreads = []
         parts = modulation._components

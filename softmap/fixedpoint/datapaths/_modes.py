@@ -63,4 +63,5 @@ def shared(cells: Cells, mode: Value, beat: Beat, combine: Combine) -> list[list
 
 
 def _whole(modulation: Modulation) -> Component:
-    return table_component("iq", tuple(range(modulation.bits)), modulation.points + 0j)
+    columns = tuple(range(modulation.bits))
+    return table_component("iq", columns, modulation.points + 0j, modulation._probabilities)

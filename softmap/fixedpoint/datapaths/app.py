@@ -1,22 +1,25 @@
 """The hardware of `app`: every sum of probabilities is a max* cell."""
 
 from softmap.fixedpoint.graph.arithmetic import Fixed
+from softmap.fixedpoint.graph.values import Value
 from softmap.golden.modulations.modulation import Component
 
-from . import DetectorDatapath, _general, _gray, _modes, dsm
+from . import DetectorDatapath, _general, _gray, _modes, _qam_set, dsm
+from ._gray_axis import gray_axis
 from .cells import Beat, Cells
 
 
 def _llrs(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
     if component.is_dsm:
         return dsm.app(cells, component, beat)
-    if _gray.reflections(component) is None:
-        return _general.over_labels(cells, component, beat, cells.max_star)
-    return _gray.with_priors(cells, component, beat, cells.max_star, margin=cells.negligible(4))
+    if axis := gray_axis(component, cells.max_inv_n0):
+        return _gray.alone(cells, axis, beat, _gray.app)
+    return _general.over_labels(cells, component, beat, cells.max_star)
 
 
-DATAPATH = DetectorDatapath(
-    name="app",
-    llrs=_llrs,
-    shared=lambda cells, mode, beat: _modes.shared(cells, mode, beat, cells.max_star),
-)
+def _shared(cells: Cells, mode: Value, beat: Beat) -> list[list[Fixed]] | None:
+    on_axes = _qam_set.shared(cells, mode, beat, _gray.app)
+    return on_axes or _modes.shared(cells, mode, beat, cells.max_star)
+
+
+DATAPATH = DetectorDatapath(name="app", llrs=_llrs, shared=_shared)

@@ -9,9 +9,9 @@ import numpy as np
 
 from softmap.design import Design
 from softmap.fixedpoint.formats import Layout
-from softmap.fixedpoint.graph.arithmetic import Fixed
+from softmap.fixedpoint.graph.arithmetic import Fixed, both
 from softmap.fixedpoint.graph.folding import each
-from softmap.fixedpoint.graph.values import Graph, Table, Value, needed_for
+from softmap.fixedpoint.graph.values import Graph, Table, Value, needed_for, width_of
 from softmap.fixedpoint.ports import input_layout, output_layout
 from softmap.golden.modulations.modulation import Component, Modulation
 from softmap.support.errors import SoftmapError
@@ -36,8 +36,33 @@ class Datapath:
 
     @property
     def tables(self) -> list[Table]:
-        looked_up = [value.detail for value in self.values if value.op == "lookup"]
+        """The tables that a reader wants. Packed memories hold some of them a second time."""
+        looked_up = [table for table in self._looked_up if not table.is_packed]
         return list(dict.fromkeys(looked_up + self.graph.constants))
+
+    @functools.cached_property
+    def memories(self) -> tuple[Table, ...]:
+        """The loadable tables, in the order of their addresses on the write port."""
+        loadable = {table.name: table for table in self._looked_up if table.is_loadable}
+        return tuple(loadable[name] for name in sorted(loadable))
+
+    @property
+    def row_bits(self) -> int:
+        """The low bits of an address on the write port, which name a row of a memory."""
+        return max((width_of(0, len(table.values) - 1) for table in self.memories), default=0)
+
+    @property
+    def load_address_bits(self) -> int:
+        """The width of an address on the write port; 0 if the core has no such port."""
+        return self.row_bits + width_of(0, len(self.memories) - 1) if self.memories else 0
+
+    def load_address(self, memory: str, row: int) -> int:
+        """Return the address on the write port of a row of the memory with this name."""
+        return [table.name for table in self.memories].index(memory) << self.row_bits | row
+
+    @property
+    def _looked_up(self) -> list[Table]:
+        return [value.detail for value in self.values if value.op == "lookup"]
 
     @property
     def fingerprint(self) -> str:
@@ -72,12 +97,19 @@ def datapath(design: Design) -> Datapath:
         mode = beat.get("mode", graph.lift(0)).clamp(0, len(design.modes) - 1).named("legal_mode")
     if len(design.modes) > 1:
         graph.probe("mode", mode, range(len(design.modes)))
+    turning = mode.choose([int(modulation._alternates) for modulation in design.modes])
+    with graph.scope("", "In pi/2-BPSK, each odd symbol is turned by 90 degrees."):
+        is_turned = both(turning, beat.get("odd", graph.lift(0))).named("is_turned")
     if design.block == "demapper":
-        found = _demapper(cells, beat, mode)
-    elif design.block == "mapper":
-        found = _mappers.mapper(cells, [v for name, v in beat.items() if name != "mode"], mode)
+        found = _demapper(cells, beat, mode, is_turned)
     else:
-        found = _mappers.soft_mapper(cells, _priors(cells, beat), mode)
+        if design.block == "mapper":
+            labels = [value for name, value in beat.items() if name.startswith("label")]
+            found = _mappers.mapper(cells, labels, mode)
+        else:
+            found = _mappers.soft_mapper(cells, _priors(cells, beat), mode)
+        if not is_turned.equals(0):
+            found[1::-1] = _turned_back(is_turned, found[1], found[0], "qi")
     results = []
     with graph.scope("", "Each result is rounded to its output format and saturated."):
         for result, field in zip(found, outputs.fields, strict=True):
@@ -95,11 +127,35 @@ def operation_counts(design: Design) -> dict[str, int]:
     return {kind: counts[kind] for kind in kinds.values()}
 
 
-def _demapper(cells: Cells, fields: dict[str, Value], mode: Value) -> list[Fixed]:
+def _demapper(cells: Cells, fields: dict[str, Value], mode: Value, is_turned: Value) -> list[Fixed]:
     design = cells.design
     y = [Fixed(fields[name], design.y_frac) for name in "yiq" if name in fields]
+    if not is_turned.equals(0):
+        y = _turned_back(is_turned, y[0], y[1], "iq")
     beat = Beat(y, _inv_n0(cells, fields), _priors(cells, fields))
     hardware = _hardware(design)
+    llrs = hardware.whole(cells, mode, beat) or _by_modes(cells, hardware, mode, beat)
+    if not design.opposite_sign:
+        return llrs
+    with cells.graph.scope("", "The outputs are ln P(1)/P(0), so each LLR is negated."):
+        return [Fixed(-x.value, x.frac).named(f"llr{n}_negated") for n, x in enumerate(llrs)]
+
+
+def _turned_back(is_turned: Value, a: Fixed, b: Fixed, names: str) -> list[Fixed]:
+    """Return a + jb, times -j if `is_turned`. With the axes swapped, that turns it forward."""
+    with is_turned.graph.scope("", "In pi/2-BPSK, each odd symbol is turned by 90 degrees."):
+        frac = max(a.frac, b.frac)
+        first, second = a.at(frac), b.at(frac)
+        negated = -first
+        if negated.width > first.width and first.lo < 0:  # the most negative code has no opposite
+            negated = negated.clamp(negated.lo, first.hi)
+        values = (is_turned.select(second, first), is_turned.select(negated, second))
+        return [Fixed(v, frac).named(f"{n}_turned") for v, n in zip(values, names, strict=True)]
+
+
+def _by_modes(cells: Cells, hardware: DetectorDatapath, mode: Value, beat: Beat) -> list[Fixed]:
+    """Return the chosen mode's LLRs, from hardware that the modes share or from each one's own."""
+    design = cells.design
     options = hardware.shared(cells, mode, beat) if len(design.modes) > 1 else None
     if options is None:
         options = []
@@ -109,11 +165,7 @@ def _demapper(cells: Cells, fields: dict[str, Value], mode: Value) -> list[Fixed
     if design.posterior and design.priors:
         with cells.graph.scope("", "Adding its prior makes each LLR an a-posteriori one."):
             options = [_with_priors_added(cells, llrs, beat.priors) for llrs in options]
-    llrs = _modes.chosen(mode, options, outputs=[f"llr{n}" for n in range(design.bits)])
-    if not design.opposite_sign:
-        return llrs
-    with cells.graph.scope("", "The outputs are ln P(1)/P(0), so each LLR is negated."):
-        return [Fixed(-x.value, x.frac).named(f"llr{n}_negated") for n, x in enumerate(llrs)]
+    return _modes.chosen(mode, options, outputs=[f"llr{n}" for n in range(design.bits)])
 
 
 def _with_priors_added(cells: Cells, llrs: list[Fixed], priors: list[Value]) -> list[Fixed]:
@@ -141,6 +193,10 @@ def _same_points(a: Component, b: Component) -> bool:
     pairs = [(a.points, b.points), *zip(a.edges, b.edges, strict=False)]
     if a.weights is not None and b.weights is not None:
         pairs.append((a.weights, b.weights))
+    if (a.log_priors is None) != (b.log_priors is None):
+        return False
+    if a.log_priors is not None and b.log_priors is not None:
+        pairs.append((a.log_priors, b.log_priors))
     return a.bits == b.bits and all(
         x.shape == y.shape and np.allclose(x, y, 0, 1e-12) for x, y in pairs
     )
@@ -155,6 +211,10 @@ def _hardware(design: Design) -> DetectorDatapath:
         return DetectorDatapath(name=design.detector, llrs=_direct.direct)
     if declared is None:
         raise SoftmapError(f"detector {design.detector} has no core; use the float engine")
+    if design.matched and not declared.takes_matched:
+        raise SoftmapError(
+            f"a {design.detector} core needs equalised samples; use app or maxlog with --matched"
+        )
     return declared
 
 

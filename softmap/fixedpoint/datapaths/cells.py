@@ -5,8 +5,6 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from typing import NamedTuple
 
-import numpy as np
-
 from softmap.design import Design
 from softmap.design.detection import usual_snr_db
 from softmap.fixedpoint import _tables
@@ -20,10 +18,11 @@ from softmap.fixedpoint.graph.arithmetic import (
 )
 from softmap.fixedpoint.graph.folding import each
 from softmap.fixedpoint.graph.values import Graph, Value
-from softmap.golden.modulations.modulation import Component
+from softmap.golden.modulations.modulation import Component, Modulation
 
 # Merges the metrics of two hypotheses: max* for an exact detector, the maximum for max-log.
 Combine = Callable[[Value, Value], Value]
+STEPS = "Each step is the log-likelihood of a level less that of the level below it."
 
 
 class Beat(NamedTuple):
@@ -48,9 +47,14 @@ class Cells:
         )
         self.llr_reach = self.nats(self.llr_limit / 2**design.llr_frac)
         self.llr_reach += design.posterior * self.prior_reach
-        # Constants are exact to about half an output step up to this 1/N0, 6 dB above the usual.
-        usual = design.snr_db if design.fixed_noise else max(map(usual_snr_db, design.modes)) + 6
-        self.max_inv_n0 = 10 ** (usual / 10)
+        self.max_inv_n0 = max(map(self.max_inv_n0_of, design.modes))
+
+    def max_inv_n0_of(self, modulation: Modulation) -> float:
+        """Return the 1/N0 up to which constants are exact to about half an output step."""
+        design = self.design
+        return float(
+            10 ** ((design.snr_db if design.fixed_noise else usual_snr_db(modulation) + 6) / 10)
+        )
 
     def mode_scope(self, mode: int) -> AbstractContextManager[None]:
         """Return the scope of the hardware that serves one mode alone."""
@@ -86,13 +90,24 @@ class Cells:
 
     def position(self, y: Fixed, spacing: float, levels: int) -> Fixed:
         """y in half spacings, in which the levels of a uniform axis are whole numbers."""
-        scaled = y.scaled(sparse(2 / spacing, self._tolerance(spacing, levels)))
+        scaled = y.scaled(sparse(2 / spacing, self._tolerance(spacing, levels, self.max_inv_n0)))
         frac = math.ceil(math.log2(max(self.max_inv_n0 * spacing**2, 4))) + self.frac
         return scaled.at_most(min(frac, DSP_BITS - 2 - levels.bit_length())).named("position")
 
-    def _tolerance(self, spacing: float, levels: int) -> float:
-        """The error in 2 / spacing that moves the outermost step by half a unit."""
-        return 2.0**-self.frac / (max(self.max_inv_n0 * spacing**2, 4) * spacing * levels)
+    def _tolerance(self, spacing: float, levels: int, max_inv_n0: float) -> float:
+        """Return the error in 2 / spacing that moves the outermost step by half a unit."""
+        return 2.0**-self.frac / (max(max_inv_n0 * spacing**2, 4) * spacing * levels)
+
+    def step_factors(self, spacing: float, levels: int, max_inv_n0: float) -> tuple[float, float]:
+        """Return spacing^2 roughly, and the factor of y that goes with it, near 2 spacing."""
+        factor = self.rough(spacing**2)
+        tolerance = factor * self._tolerance(spacing, levels, max_inv_n0)
+        return factor, sparse(factor * 2 / spacing, tolerance)
+
+    def slope(self, inv_n0: Fixed, factor: float, name: str = "slope") -> Fixed:
+        """Return factor / N0, as precisely as its product with a sample needs it."""
+        kept = self.frac + self.design.y_bits - self.design.y_frac + 1
+        return self.gain(inv_n0, factor, name).cut(kept)
 
     def steps(
         self,
@@ -102,38 +117,50 @@ class Cells:
         saturate: Callable[[Value], Value],
         *,
         by_position: bool = False,
+        shaping: Sequence[Value] = (),
     ) -> list[Value]:
-        """ln p(y | level k + 1) - ln p(y | level k) along a uniform axis, in falling order.
+        """Return ln p(y | level k + 1) - ln p(y | level k) along a uniform axis, in falling order.
 
         The step is spacing^2 / N0 times the distance of y from the two levels' midpoint in half
         spacings. That is linear in y, so one product serves all levels and nothing is squared.
         `by_position` takes that product from `position`, for a datapath that needs it anyway.
+        `shaping` is added to the steps before they saturate.
         """
-        design, factor = self.design, self.rough(spacing**2)
-
-        def either_side(multiple: Value) -> tuple[Value, Value]:
-            offset = Fixed(multiple, gain.frac).at(self.frac)
-            offset.named(f"{multiple.name}_rounded" if multiple.name else "offset", self.frac)
-            return saturate(product + offset), saturate(product - offset)
-
-        comment = "Each step is the log-likelihood of a level less that of the level below it."
-        with self.graph.scope("", comment):
+        factor, steeper = self.step_factors(spacing, levels, self.max_inv_n0)
+        with self.graph.scope("", STEPS):
             gain = self.gain(beat.inv_n0, factor)
             if by_position:
-                product = gain.times(self.position(beat.y[0], spacing, levels)).at(self.frac)
+                product = gain.times(self.position(beat.y[0], spacing, levels))
+            elif self.design.matched:
+                product = beat.y[0].scaled(steeper)
             else:  # scaling 1/N0 instead serves both axes, and leaves the shorter operand
-                steeper = sparse(factor * 2 / spacing, factor * self._tolerance(spacing, levels))
-                kept = self.frac + design.y_bits - design.y_frac + 1
-                slope = self.gain(beat.inv_n0, steeper, "slope").cut(kept)
-                product = slope.times(beat.y[0]).at(self.frac)
-            product.named("central_step", self.frac)
-            multiples = [
-                (multiply(gain.value, midpoint).named(f"gain_times{midpoint}", gain.frac),)
-                for midpoint in range(levels - 2, 0, -2)
-            ]
-            pairs = each(self.graph, either_side, multiples, names=[""] * len(multiples))
-            centre = [saturate(product)] * (1 - levels % 2)
-        found = [left for left, _ in pairs] + centre + [right for _, right in reversed(pairs)]
+                product = self.slope(beat.inv_n0, steeper).times(beat.y[0])
+            return self.steps_about(product.at(self.frac), gain, levels, saturate, shaping)
+
+    def steps_about(
+        self,
+        centre: Value,
+        gain: Fixed,
+        levels: int,
+        saturate: Callable[[Value], Value],
+        shaping: Sequence[Value],
+    ) -> list[Value]:
+        """Return the steps that lie 2 `gain` apart on either side of `centre`."""
+
+        def either_side(multiple: Value, left: Value, right: Value) -> tuple[Value, Value]:
+            offset = Fixed(multiple, gain.frac).at(self.frac)
+            offset.named(f"{multiple.name}_rounded" if multiple.name else "offset", self.frac)
+            return saturate(centre + (offset + left)), saturate(centre - (offset - right))
+
+        centre.named("central_step", self.frac)
+        added = shaping or [self.graph.lift(0)] * (levels - 1)
+        lanes = [
+            (multiply(gain.value, far).named(f"gain_times{far}", gain.frac), added[k], added[~k])
+            for k, far in enumerate(range(levels - 2, 0, -2))
+        ]
+        pairs = each(self.graph, either_side, lanes, names=[""] * len(lanes))
+        middle = [saturate(centre + added[(levels - 2) // 2])] * (1 - levels % 2)
+        found = [left for left, _ in pairs] + middle + [right for _, right in reversed(pairs)]
         return self.numbered("step", found)
 
     def rough(self, factor: float) -> float:
@@ -159,11 +186,7 @@ def axis_names(components: Sequence[Component]) -> list[str]:
     return [part.axis if len(components) > 1 else "" for part in components]
 
 
-def uniform_spacing(component: Component) -> float | None:
-    """The distance between levels, if they are evenly spread about zero on one axis."""
-    x = component.points
-    if component.axis == "iq" or len(x) < 2:
-        return None
-    spacing = float(x[-1] - x[0]) / (len(x) - 1)
-    even = (np.arange(len(x)) - (len(x) - 1) / 2) * spacing
-    return spacing if np.allclose(x, even, rtol=0, atol=1e-6) else None
+def by_mode(mode: Value, options: Sequence[Fixed]) -> Fixed:
+    """Return the chosen mode's option, in the finest format among them."""
+    frac = max(option.frac for option in options)
+    return Fixed(mode.choose([option.at(frac) for option in options]), frac)

@@ -67,4 +67,4 @@ def _llrs(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
         return cells.llrs(each(graph, llr, bits, names="bit"))
 
 
-DATAPATH = DetectorDatapath(name="gaussian", llrs=_llrs)
+DATAPATH = DetectorDatapath(name="gaussian", llrs=_llrs, takes_matched=False)

@@ -1,4 +1,4 @@
-"""DSM with `pl`: interpolation between supporting points, held between two lines."""
+"""The hardware of `pl`. On DSM it interpolates between two lines, and elsewhere on a grid."""
 
 import math
 from itertools import accumulate
@@ -21,6 +21,7 @@ from softmap.fixedpoint.graph.values import Value
 from softmap.golden.modulations.modulation import Component
 
 from . import DetectorDatapath
+from ._grid import on_grid
 from .cells import Beat, Cells
 from .dsm import channel_steps, distance, interferer_ratios, soft_clamp
 
@@ -140,4 +141,11 @@ def _zero_bound(ratios: list[Value], headroom: Value) -> tuple[list[Value], list
     return too_low, [either(opposite(u), up) for u, up in zip(unlikely[1:], rising, strict=True)]
 
 
-DATAPATH = DetectorDatapath(name="pl", llrs=_llrs)
+DATAPATH = DetectorDatapath(
+    name="pl",
+    llrs=_llrs,
+    whole=lambda cells, mode, beat: (
+        on_grid(cells, mode, beat) if cells.design._is_on_grid else None
+    ),
+    takes_matched=False,
+)

@@ -48,6 +48,10 @@ def opposite(flag: Value) -> Value:
     return (~flag).low(1)
 
 
+def differ(a: Value, b: Value) -> Value:
+    return a.select(opposite(b), b)
+
+
 def count_leading(flags: Sequence[Value], first: int = 0) -> Value:
     """How many flags are set, where all that are set come first; by bisection."""
     middle = len(flags) // 2
@@ -68,8 +72,8 @@ def signed_rounded(size: Value, is_negative: Value, drop: int, limit: int) -> Va
     return ((flipped >> 1) + flipped.low(1)).within(-limit, limit)
 
 
-def multiply(a: Value, b: Value | int) -> Value:
-    """a * b: by adders where one is constant or the design wants no DSP blocks."""
+def multiply(a: Value, b: Value | int, *, by_adders: bool = False) -> Value:
+    """Return a * b, from adders if asked, if one is constant or if the design wants no DSPs."""
     graph = a.graph
     narrow, wide = sorted((a, graph.lift(b)), key=_signed_width)
     if "const" in (narrow.op, wide.op):
@@ -78,10 +82,10 @@ def multiply(a: Value, b: Value | int) -> Value:
     if narrow.width == 1:
         row = narrow.low(1).select(wide, 0)
         return row if narrow.lo == 0 else -row
-    if graph.multipliers == "logic":
-        product = _in_halves(narrow, narrow.width // 2, wide)
+    if by_adders or graph.multipliers == "logic":
+        product = _in_halves(narrow, narrow.width // 2, wide, by_adders)
     elif _signed_width(wide) > DSP_BITS:
-        product = _in_halves(wide, DSP_BITS - 1, narrow)
+        product = _in_halves(wide, DSP_BITS - 1, narrow, by_adders)
     else:
         return graph.node("mul", (narrow, wide), None, min(corners), max(corners))
     return product.within(min(corners), max(corners))
@@ -103,8 +107,9 @@ def _signed_width(value: Value) -> int:
     return value.width + (value.lo >= 0)
 
 
-def _in_halves(split: Value, bits: int, other: Value) -> Value:
-    return (multiply(split >> bits, other) << bits) + multiply(split.low(bits), other)
+def _in_halves(split: Value, bits: int, other: Value, by_adders: bool) -> Value:
+    high = multiply(split >> bits, other, by_adders=by_adders) << bits
+    return high + multiply(split.low(bits), other, by_adders=by_adders)
 
 
 def _times(value: Value, constant: int) -> Value:

@@ -1,6 +1,6 @@
-"""A datapath's graph as a flat program, for `_evaluate` to run on blocks of symbols."""
+"""A datapath's graph as a flat program, for `evaluate` to run on blocks of symbols."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,18 +25,21 @@ class Program:
     """Steps on numbered registers. The first registers hold the input fields."""
 
     steps: NDArray[np.int64]
-    tables: NDArray[np.int32]
+    tables: NDArray[Any]
     registers: NDArray[Any]  # what each holds at the start, in the narrowest type that is safe
     results: NDArray[np.int64]
 
 
-def compile_program(results: Sequence[Value], inputs: int) -> Program:
+def compile_program(
+    results: Sequence[Value], inputs: int, loaded: Mapping[str, Table] | None = None
+) -> Program:
+    """Return the program for `results`. A table in `loaded` replaces the one with its name."""
     values = needed_for(results)
     widest = max(value.width for value in values) + 2  # a sign, and the carry of a rounding
     if widest > 64:
         raise SoftmapError(f"these formats need {widest}-bit arithmetic; the limit is 64 bits")
     tables: dict[tuple[int, ...], int] = {}
-    steps = [step for value in values for step in _steps(value, tables)]
+    steps = [step for value in values for step in _steps(value, tables, loaded or {})]
     outputs = [_source(value) for value in results]
     steps = _live(steps, outputs)
 
@@ -59,10 +62,11 @@ def compile_program(results: Sequence[Value], inputs: int) -> Program:
         rows[n, : 2 + len(operands)] = op, register[result], *(register[o] for o in operands)
         rows[n, 5 : 5 + len(parameters)] = parameters
         free += [register[o] for o in dict.fromkeys(operands) if last_use[o] == n and o not in kept]
+    word = np.int32 if widest <= 32 else np.int64
     return Program(
         rows,
-        np.array([entry for entries in tables for entry in entries], np.int32),
-        np.array(start, np.int32 if widest <= 32 else np.int64),
+        np.array([entry for entries in tables for entry in entries], word),
+        np.array(start, word),
         np.array([register[value] for value in outputs], np.int64),
     )
 
@@ -71,7 +75,9 @@ def _source(value: Value) -> Value:
     return _source(value.args[0]) if value.op in ("within", "relay") else value
 
 
-def _steps(value: Value, tables: dict[tuple[int, ...], int]) -> list[_Step]:
+def _steps(
+    value: Value, tables: dict[tuple[int, ...], int], loaded: Mapping[str, Table]
+) -> list[_Step]:
     args = tuple(map(_source, value.args))
     if value.op in _PLAIN:
         return [(_PLAIN[value.op], value, args, (value.detail or 0,))]
@@ -80,7 +86,7 @@ def _steps(value: Value, tables: dict[tuple[int, ...], int]) -> list[_Step]:
     if value.op == "size":
         return [(SIZE, value, args, (value.detail[0], (2 << value.detail[1]) - 1))]
     if value.op == "lookup":
-        table, address = value.detail, value.args[0]
+        table, address = loaded.get(value.detail.name, value.detail), value.args[0]
         entries, op = (0, *table.values, 0), LOOKUP
         if table.first == 0 and table.covers(address.lo, address.hi) and _fits_nibbles(table):
             nibbles = np.resize(table.values, (8, 8)) << 4 * np.arange(8)

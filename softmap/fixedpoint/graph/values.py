@@ -54,13 +54,28 @@ _ROLES |= {"choose": "choice", "lookup": "entry", "spread": "turn", "relay": "re
 
 @dataclass(frozen=True)
 class Table:
-    """`values[k]` is the entry for the address `first + k`."""
+    """Holds the entries that a lookup reads.
+
+    Attributes:
+        name: The stem of its files and of its memory.
+        values: `values[k]` is the entry for the address `first + k`.
+        frac: The fraction bits of an entry.
+        meaning: What the entries and the address stand for.
+        packed_bits: The width of an entry that is a word of several numbers; else 0.
+        is_loadable: Whether it lies in a RAM whose words can be rewritten with any others.
+    """
 
     name: str
     values: tuple[int, ...] = field(repr=False)
     first: int = 0
     frac: int = 0
     meaning: str = ""
+    packed_bits: int = 0
+    is_loadable: bool = False
+
+    @property
+    def is_packed(self) -> bool:
+        return self.packed_bits > 0
 
     def entry(self, address: int) -> int:
         index = address - self.first
@@ -241,6 +256,8 @@ class Value:
         return self.choose([if_false, if_true])
 
     def lookup(self, table: Table) -> "Value":
+        if table.is_loadable:
+            return self._unary("lookup", table, 0, (1 << table.packed_bits) - 1)
         entries = table.values[max(self.lo - table.first, 0) : max(self.hi - table.first + 1, 0)]
         entries += () if table.covers(self.lo, self.hi) else (0,)
         return self._unary("lookup", table, min(entries), max(entries))

@@ -1,29 +1,71 @@
 """`pl`: straight lines between supporting points of the exact LLR.
 
-Damrath, Hoeher and Forkel, "Piecewise linear detection for direct superposition modulation", 2017.
+On DSM the points follow from the priors, as in Damrath, Hoeher and Forkel, "Piecewise linear
+detection for direct superposition modulation", 2017. On any other constellation they lie on a
+grid, and there are no priors.
 """
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from . import Detector, Fill
+from softmap.support.errors import SoftmapError
+
+from . import Batch, Detector, Fill
 
 if TYPE_CHECKING:
     from softmap.golden.modulations.modulation import Component
 
 
-def _prepare(component: Component, *, zero_bound: float) -> Fill:
-    from ._kernels import dsm
+def _prepare(
+    component: Component,
+    *,
+    zero_bound: float,
+    table_snr_db: float | None = None,
+    grid_cells: int | None = None,
+) -> Fill:
+    """Return the detector of one component. Given `grid_cells`, DSM uses the grid as well."""
+    if component.is_dsm and grid_cells is None:
+        from ._kernels import dsm
 
-    return dsm.by_rule(component, dsm.PL, zero_bound)
+        return dsm.by_rule(component, dsm.PL, zero_bound)
+    from .grid.supporting_points import ample_cells, cells_needed
+
+    in_plane = component.axis == "iq"
+    snr_db = (3.0 if in_plane else 6.0) * component.bits if table_snr_db is None else table_snr_db
+    cells = grid_cells or ample_cells(cells_needed(component, snr_db), in_plane=in_plane)
+    return _on_grid(component, cells, snr_db)
+
+
+def _on_grid(component: Component, cells: int, snr_db: float) -> Fill:
+    import numpy as np
+
+    from .grid.interpolation import interpolate
+    from .grid.supporting_points import sampled_grid
+
+    grid = sampled_grid(component, cells, snr_db)
+    axes = np.array([(a.scale, a.origin, a.flips is not None) for a in grid.axes], float)
+    by_i, by_q = np.ones((2, component.bits))
+    for signs, axis in zip((by_i, by_q), grid.axes, strict=False):
+        signs[np.flatnonzero(axis.flips or ())] = -1
+    signs = np.array([np.ones(component.bits), by_q, by_i, by_i * by_q])
+    values = grid.values.reshape(cells + 1, -1, component.bits)
+
+    def fill(batch: Batch) -> None:
+        is_repeated = not any(batch.priors.strides)  # one zero stands for absent priors
+        if (batch.priors[:1] if is_repeated else batch.priors).any():
+            raise SoftmapError("detector pl takes priors on DSM only; use app or maxlog")
+        i, q, n0 = (np.array(column, float) for column in batch[:3])
+        interpolate(i, q, n0, axes, signs, values, batch.columns, batch.llrs)
+
+    return fill
 
 
 DETECTOR = Detector(
     name="pl",
     prepare=_prepare,
-    applies=lambda component: component.is_dsm,
-    applies_to="dsm and cdsm",
-    settings=("zero_bound",),
+    takes_priors=lambda component: component.is_dsm,
+    honours_shaping=True,
+    settings=("zero_bound", "table_snr_db", "grid_cells"),
     prior_whole_bits=5,  # the zero bound fires only where priors reach about 16 nats
 )

@@ -1,0 +1,142 @@
+"""The settings of a core that interpolates its LLRs on a grid of supporting points.
+
+The functions here take a `Design`, or the `Draft` of one.
+"""
+
+from __future__ import annotations
+
+import numbers
+from typing import TYPE_CHECKING, Any
+
+from softmap.support.errors import SoftmapError
+
+from ._setting import Draft, Setting
+from .detection import SNR_RANGE, is_on_grid, usual_snr_db
+
+if TYPE_CHECKING:
+    from softmap.golden.modulations.modulation import Modulation
+
+_MOST_CELLS = 1023
+_MOST_PLANE_CELLS = 255
+_AXIS_FACTOR = 8  # an axis beside a plane has this many times its points
+_LOADABLE_PLANE_BITS = 8  # larger constellations separate, in every standard that has them
+# A loadable grid has the cells that this span of y needs at the usual SNR for its bits. A lopsided
+# constellation is a little wider, and loses a little more there.
+_LOADABLE_SPAN = 2.65
+
+
+def mode_snr_db(design: Any, mode: int) -> float:
+    """Return the Es/N0 in dB at which a mode works, and at which its table is made."""
+    if design.table_snr_db:
+        return float(design.table_snr_db[mode])
+    usual = [usual_snr_db(modulation) for modulation in design.modes]
+    return float(max(design.snr_db - (max(usual) - usual[mode]), SNR_RANGE[0]))
+
+
+def plane_bits(design: Any) -> int:
+    """Return how many LLRs the core interpolates in the plane; 0 if it works on axes alone."""
+    bits = max((m.bits for m in design.modes if m._components[0].axis == "iq"), default=0)
+    if design.loadable and any(m.is_complex for m in design.modes):
+        return max(bits, min(max(m.bits for m in design.modes), _LOADABLE_PLANE_BITS))
+    return bits
+
+
+def is_in_plane(design: Any, modulation: Modulation) -> bool:
+    """Return whether the plane's grid serves a modulation. Small separable ones share it too."""
+    bits = plane_bits(design)
+
+    def fits(m: Modulation) -> bool:
+        parts = m._components
+        return parts[0].axis == "iq" or (
+            m.bits <= bits and all(2 * c.bits <= bits + 1 for c in parts)
+        )
+
+    return fits(modulation) or all(map(fits, design.modes))
+
+
+def cells_for(design: Any, modulation: Modulation) -> int:
+    """Return the cells along each axis of the grid that serves a modulation."""
+    if plane_bits(design) and not is_in_plane(design, modulation):
+        return int(min(_AXIS_FACTOR * (design.grid_cells + 1) - 1, _MOST_CELLS))
+    return int(design.grid_cells)
+
+
+def _grid_cells(draft: Draft) -> int | None:
+    if not is_on_grid(draft):
+        return None
+    from softmap.golden.detectors.grid.supporting_points import (
+        ample_cells,
+        cells_across,
+        cells_needed,
+    )
+
+    bits, needs = plane_bits(draft), []
+    for mode, modulation in enumerate(draft.modes):
+        share = _AXIS_FACTOR if bits and not is_in_plane(draft, modulation) else 1
+        snr_db = mode_snr_db(draft, mode)
+        needs += [cells_needed(part, snr_db) / share for part in modulation._components]
+    if draft.loadable:
+        usual = 3.0 * bits or max(map(usual_snr_db, draft.modes))
+        needs.append(cells_across(_LOADABLE_SPAN, usual))
+    return ample_cells(max(needs), in_plane=bits > 0, modes=len(draft.modes))
+
+
+def _snr_list(value: Any) -> tuple[float, ...]:
+    """Return the SNRs in a number, a list of numbers or a text such as `1,6.5`."""
+    low, high = SNR_RANGE
+    items = value if isinstance(value, list | tuple) else [value]
+    try:
+        items = [float(word) for word in value.split(",")] if isinstance(value, str) else items
+    except ValueError:
+        items = []
+    if not items or not all(
+        isinstance(x, numbers.Real) and not isinstance(x, bool) and low <= float(x) <= high
+        for x in items
+    ):
+        raise SoftmapError(
+            f"table_snr_db must be numbers from {low:g} to {high:g}, one for each mode, "
+            f"not {value!r:.60}"
+        )
+    return tuple(map(float, items))
+
+
+class Tables:
+    """The settings of the tables with which `pl` serves constellations other than DSM."""
+
+    _HEADING = "Tables of pl"
+
+    table_snr_db: Setting[Any] = Setting(
+        str,
+        "Es/N0 in dB at which each mode's table is made, such as 1,6.5,10,13.",
+        default_text="`--snr` for the largest mode, and 3 dB less for each bit fewer",
+        parse=_snr_list,
+        flag="--table-snr",
+    )
+    grid_cells = Setting(
+        int,
+        "Cells along each axis of the grid of supporting points.",
+        default=_grid_cells,
+        default_text="what the noise needs, rounded up to fill the block RAMs",
+        limits=(3, _MOST_CELLS),
+    )
+    entry_bits = Setting(
+        int,
+        "Width of a supporting point's value.",
+        default=lambda draft: 12 if is_on_grid(draft) else None,
+        default_text="12",
+        limits=(6, 16),
+    )
+    loadable = Setting(
+        bool,
+        "Keep the tables in RAM with a write port, so that other constellations can be loaded.",
+        default=False,
+    )
+
+    @staticmethod
+    def _check_together(draft: Draft) -> None:
+        if draft.loadable and (draft.direct_lut or not is_on_grid(draft)):
+            raise SoftmapError("only the tables of a pl demapper are loadable; add --detector pl")
+        if is_on_grid(draft) and plane_bits(draft) and draft.grid_cells > _MOST_PLANE_CELLS:
+            raise SoftmapError(
+                f"a grid in the plane has at most {_MOST_PLANE_CELLS} cells, not {draft.grid_cells}"
+            )

@@ -1,0 +1,1 @@
+"""The grid of supporting points with which `pl` serves any constellation."""
