@@ -11,7 +11,17 @@ from softmap.support.errors import CheckError, SoftmapError
 __all__ = ["main"]
 
 _COMMANDS = {
-    "Cores": ("show", "generate", "verify", "demap", "synth", "build", "boards", "doctor"),
+    "Cores": (
+        "show",
+        "generate",
+        "tables",
+        "verify",
+        "demap",
+        "synth",
+        "build",
+        "boards",
+        "doctor",
+    ),
     "Analysis": ("exit", "ber", "explore"),
     "The papers' systems": ("clip", "hierarchical", "est", "optimize", "reproduce"),
 }
