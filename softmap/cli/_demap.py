@@ -1,6 +1,9 @@
 """Defines the command `softmap demap`."""
 
+import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -93,34 +96,46 @@ def command(
         raise SoftmapError("--json and -o - both need standard output; drop one of them")
     snr_db = None if snr is None else _number("--snr", snr)
     design = arguments.load(snr_db=None if snr_db == "auto" else snr_db)
-    report = demap_file(
-        design,
-        samples,
-        output,
-        snr_db=snr_db,
-        noise=noise,
-        channel_power=channel_power,
-        channel_gain=channel_gain,
-        priors=priors,
-        mode=int(mode[:20]) if mode and mode.removeprefix("-").isdecimal() else mode,
-        engine=engine,
-        port=port,
-        scale=_number("--scale", scale),
-        phase=phase,
-        offset=_offset(offset),
-        erase_nan=erase_nan,
-        recording=recording,
-        columns=columns.split(",") if columns else (),
-        input_format=input_format,
-        output_format=output_format,
-        llr_scale=llr_scale,
-        reverse_bits=reverse_bits,
-        plot=plot,
-    )
+    with _ending_with_the_reader():
+        report = demap_file(
+            design,
+            samples,
+            output,
+            snr_db=snr_db,
+            noise=noise,
+            channel_power=channel_power,
+            channel_gain=channel_gain,
+            priors=priors,
+            mode=int(mode[:20]) if mode and mode.removeprefix("-").isdecimal() else mode,
+            engine=engine,
+            port=port,
+            scale=_number("--scale", scale),
+            phase=phase,
+            offset=_offset(offset),
+            erase_nan=erase_nan,
+            recording=recording,
+            columns=columns.split(",") if columns else (),
+            input_format=input_format,
+            output_format=output_format,
+            llr_scale=llr_scale,
+            reverse_bits=reverse_bits,
+            plot=plot,
+        )
     if json:
         print_json(report)
     else:
         print(_summary(report, design.opposite_sign), file=sys.stderr if output == "-" else None)
+
+
+@contextmanager
+def _ending_with_the_reader() -> Iterator[None]:
+    """Stop quietly, with the status of SIGPIPE, when the next program has closed the pipe."""
+    try:
+        yield
+    except BrokenPipeError:
+        # Python would try once more to flush standard output as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise typer.Exit(141) from None
 
 
 def _number(flag: str, text: str) -> Any:

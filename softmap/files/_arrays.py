@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from softmap.support.errors import SoftmapError
+from softmap.support.progress import note
 
 from ._sources import File, file_size, refusing
 
@@ -200,6 +202,8 @@ def open_wav(file: File) -> Array:
         raise SoftmapError(f"{file} has {channels} channels; samples are one, or two for I and Q")
     if not facts.subtype.startswith(("PCM", "FLOAT", "DOUBLE")):
         raise SoftmapError(f"{file} is coded as {facts.subtype_info}, not as PCM or floats")
+    if re.search(r"data : \d+ \(should be", facts.extra_info):
+        note(f"{file} ends before its header says so; its {facts.frames:,} samples are read.")
 
     def read(start: int, stop: int) -> NDArray[Any]:
         with refusing(file, "a WAV file"):

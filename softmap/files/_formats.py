@@ -98,6 +98,10 @@ def settled_format(origin: object, given: str | None, ending: str, content: str 
         return kind
     if kind not in FORMATS and formats:
         return formats[0]
-    other = f", not {'raw ' * (kind in RAW)}{kind}" if kind in FORMATS else ""
+    other = (
+        f", not {'raw ' * (kind in RAW)}{kind}"
+        if kind in FORMATS and (formats or kind in RAW)
+        else ""
+    )
     hint = f"; name it .{formats[0]}, or give --input-format {formats[0]}" if formats else ""
     raise SoftmapError(f"{origin} is {called}{other}{hint}")

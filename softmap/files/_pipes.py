@@ -1,6 +1,7 @@
 """Reads standard input as it arrives, and keeps only what has not been demapped yet."""
 
 import codecs
+import contextlib
 import io
 import sys
 from collections.abc import Callable, Iterator, Sequence
@@ -75,14 +76,12 @@ class TextPipe:
         head: list[Line] = []
         for batch in self._batches:
             head += batch
-            try:
-                self.table = table(head)
+            with contextlib.suppress(SoftmapError):  # its rows may be yet to come
+                if table(head).is_settled:
+                    break
+            if len(head) > HEAD_LINES:
                 break
-            except SoftmapError:
-                if len(head) > HEAD_LINES:
-                    raise
-        else:
-            self.table = table(head)
+        self.table = table(head)
         self._rows: list[Row] = list(self.table.rows(head))
         self._dropped = 0
 

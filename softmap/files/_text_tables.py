@@ -30,7 +30,7 @@ class TextTable:
 
     Its form is judged by the first of its numbered `lines`. `is_known` tells the column names
     that mark a row as the header. With `gaps`, an empty or missing cell is NaN. `names` is empty
-    where the table has no header.
+    where the table has no header. `is_settled` is false where the lines may all be a title.
     """
 
     def __init__(
@@ -51,6 +51,7 @@ class TextTable:
         self._delimiter = self._find_delimiter(head)
         rows = list(self._split(head, self._delimiter))
         self.names, self._first_line, self.width = self._find_header(rows)
+        self.is_settled = bool(self.names) or any(all(_are_numbers(row)) for _, row in rows)
         self._marks = _DecimalMarks(origin)
         self._blank: int | None = None  # the first line that has only empty cells
         self._noted = False

@@ -44,6 +44,13 @@ def test_show_exports(cli, tmp_path):
     assert cli("show", tmp_path / "a.mod", "--json").json["gray"]
 
 
+def test_show_tells_of_shaping_and_alternation(cli, tmp_path):
+    (tmp_path / "a.csv").write_text("x,probability\n-3,1\n-1,4\n3,1\n1,4\n")
+    out = cli("show", tmp_path / "a.csv").out
+    assert "entropy           1.7219 bits" in out and "0.4  01\n" in out
+    assert "turned by a further 90 degrees" in cli("show", "pi2-bpsk").out
+
+
 def test_show_refuses(cli):
     cli("show", "qam17").assert_refused("qam", "17")
     cli("show", "qam16", "--mode", 1).assert_refused("mode")

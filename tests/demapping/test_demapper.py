@@ -49,7 +49,32 @@ def test_rtl_equals_fixed(count, rng):
         np.testing.assert_array_equal(rtl(y, n0, priors), fixed(y, n0, priors))
 
 
+@pytest.mark.parametrize("engine", ["float", "fixed"])
+def test_a_gain_is_divided_out_and_zero_erases(engine, rng):
+    y, h = rng.normal(size=(2, 50, 2)) @ [1, 1j]
+    priors, demapper = (
+        rng.integers(-9, 9, (50, 4)) / 4,
+        Demapper(Design("qam16", posterior=True), engine),
+    )
+    expected = demapper(y / h, 0.5 / abs(h) ** 2, priors)
+    y[7], h[7], expected[7] = np.nan, 0, priors[7]
+    np.testing.assert_allclose(demapper(y, 0.5, priors, h=h), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("engine", ["float"])
+def test_only_modes_that_alternate_are_turned_back(engine, rng):
+    y, modes = rng.normal(size=(40, 2)) @ [1, 1j], rng.integers(0, 2, 40)
+    demapper = Demapper(Design("pi2-bpsk+qpsk"), engine)
+    upright = np.where((modes == 0) & (np.arange(3, 43) % 2 == 1), -1j * y, y)
+    one_by_one = [demapper([x], 1, modes=[mode])[0] for x, mode in zip(upright, modes, strict=True)]
+    np.testing.assert_allclose(demapper(y, 1, modes=modes, start=3), one_by_one)
+
+
 def test_refusals():
+    with pytest.raises(SoftmapError, match="gain h of symbol 1 is nan"):
+        Demapper(Design("qpsk"))([1, 1], 1, h=[1, np.nan])
+    with pytest.raises(SoftmapError, match="noise fixed"):
+        Demapper(Design("qpsk", fixed_noise=True, snr_db=3))([1], 1, h=2)
     with pytest.raises(SoftmapError, match="takes no priors"):
         Demapper(Design("dsm2", priors=False))([0.1], 1, [[0, 0]])
     with pytest.raises(SoftmapError, match="never converges"):

@@ -52,6 +52,36 @@ def test_written_constellations_come_back(tmp_path, name, ending):
     assert np.array_equal(softmap.modulation(path).points, softmap.modulation(name).points)
 
 
+@pytest.mark.parametrize("axis", ["i", "x", "Re"])
+def test_a_real_constellation_needs_one_axis(tmp_path, axis):
+    (tmp_path / "a.csv").write_text(f"label,{axis}\n00,-3\n01,-1\n11,1\n10,3\n")
+    np.testing.assert_allclose(
+        softmap.modulation(tmp_path / "a.csv").points * 5**0.5, [-3, -1, 3, 1]
+    )
+    (tmp_path / "a.csv").write_text(f"{axis},quadrature\n1,1\n-1,2\n")
+    with pytest.raises(SoftmapError, match="quadrature"):
+        softmap.modulation(tmp_path / "a.csv")
+
+
+def test_probabilities_are_written_or_the_file_is_refused(tmp_path):
+    shaped = Modulation.from_points([-3, -1, 3, 1], probabilities=[1, 4, 2, 3])
+    write_constellation(tmp_path / "a.csv", shaped)
+    again = softmap.modulation(tmp_path / "a.csv")
+    np.testing.assert_allclose(
+        [again.points, again.probabilities], [shaped.points, [0.1, 0.4, 0.2, 0.3]]
+    )
+    for name, modulation in (
+        ("b.mod", shaped),
+        ("b.npy", shaped),
+        ("b.csv", softmap.modulation("pi2-bpsk")),
+    ):
+        with pytest.raises(SoftmapError, match="cannot"):
+            write_constellation(tmp_path / name, modulation)
+    (tmp_path / "a.csv").write_text("i,probability\n1,0.5\n-1,-0.5\n")
+    with pytest.raises(SoftmapError, match="probabilit"):
+        softmap.modulation(tmp_path / "a.csv")
+
+
 def test_plus_joins_modulations_except_in_paths_and_weights(tmp_path):
     np.save(path := tmp_path / "4+12.npy", SQUARE)
     modes = load_modes(f"QPSK + sm:1,0.3+0.2j,1e+0+j+{path}+dvbs2")

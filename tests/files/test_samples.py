@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from softmap import SoftmapError
-from softmap.files import _workspaces, _text_tables
+from softmap.files import _text_tables, _workspaces
 from softmap.files._spelling import parse_number
 from softmap.files.capture import Capture
 
@@ -43,6 +43,9 @@ def written(folder, text, name="a é.csv", encoding="utf-8"):
         "# q,i\n1.25,0.5\n-0.75,-1.25\n0.125,2 # last\n",
         "Y\n0,5+1,25i\n-1,25-0,75i\n2+0,125i\n",
         "0.5+1.25i,-1.25-0.75i,2+0.125i\r",
+        "i,q,\nV,V,\n0.5,1.25,\n-1.25,-0.75,\n2,0.125,\n",
+        "t;rx_re;rx_im\n[h];[a.u.];[a.u.]\n0;0,5;1,25\n1;-1,25;-0,75\n2;2;0,125\n",
+        "0.5,1.25,\n-1.25,-0.75,\n2,0.125,\n",
         ",y\n0,(0.5+1.25j)\n1,(-1.25-0.75j)\n2,(2+0.125j)\n",
     ],
 )
@@ -66,6 +69,7 @@ def test_one_column(tmp_path, text):
         ("i,q\n1,2\n3\n", "line 3: 1 cell "),
         ("i,q\n1,\n", "line 2: a cell is empty"),
         ("1.0,oops\n2.0,3.0\n", "line 1: 'oops' is not a number"),
+        ("i,q\noops,oops\n1.5,2\n", "line 2: 'oops'"),
         ("y\n1\n#N/A\n", "line 3: '#N/A'"),
         ("NA\n1.5\n", "line 1: 'NA'"),
         ("y\n1_0\n", "'1_0'"),
@@ -83,6 +87,19 @@ def test_one_column(tmp_path, text):
 def test_a_doubtful_table_is_refused_with_its_cause(tmp_path, text, cause):
     with pytest.raises(SoftmapError, match=cause):
         samples(written(tmp_path, text))
+
+
+def test_a_choice_among_columns_is_named(read, capsys):
+    assert read("a.csv", "y,i,q\n9,1,2\n") == [1 + 2j]
+    assert "taken from i and q, not from y" in capsys.readouterr().err
+    assert read("a.csv", "x,y\n1.5,2\n", is_complex=False) == [2]
+    assert "taken from y, not from x" in capsys.readouterr().err
+
+
+def test_a_unit_of_db_below_a_name_belongs_to_it(tmp_path):
+    capture = Capture(written(tmp_path, "y,SNR\nV,dB\n1.5,20\n"), is_complex=False)
+    capture.add_noise(capture.noise_column)
+    assert capture.read(0, 1).noise_shape == pytest.approx(0.01)
 
 
 def test_lines_are_counted_across_blocks(tmp_path, monkeypatch):
