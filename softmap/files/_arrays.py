@@ -170,8 +170,8 @@ def npy_header(file: Any, origin: str) -> tuple[tuple[int, ...], bool, np.dtype[
     return shape, fortran, dtype
 
 
-def open_npy(file: File) -> Array:
-    """Open a NumPy .npy file."""
+def open_npy(file: File, order: Order = "row") -> Array:
+    """Open a NumPy .npy file. For the order `column`, it must be stored in Fortran order."""
     size = file_size(file)
     with refusing(file, "a NumPy .npy file"), file.open("rb") as stream:
         shape, fortran, dtype = npy_header(stream, str(file))
@@ -189,7 +189,8 @@ def open_npy(file: File) -> Array:
         rows = whole[start // row : -(-stop // row)]
         return widened(np.array(rows).ravel()[start % row :][: stop - start])
 
-    return replace(array, read=read)
+    by_columns = array.read if order == "column" else None
+    return replace(array, read=read, order=order, read_by_columns=by_columns)
 
 
 def open_wav(file: File) -> Array:

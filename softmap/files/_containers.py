@@ -28,6 +28,7 @@ from ._formats import (
     format_name,
     settled_format,
 )
+from ._matlab import mat_variables
 from ._names import is_known
 from ._octave import octave_variables
 from ._pipes import STANDARD_INPUT, Pipe, RawPipe, TextPipe, standard_input
@@ -35,7 +36,7 @@ from ._sigmf import open_archive, open_pair
 from ._sources import DECOMPRESSORS, Copy, File, file_size, listed, unpacked
 from ._spelling import column_name
 from ._text_tables import Line, TextTable
-from ._workspaces import Variable, mat_variables, npz_variables
+from ._workspaces import Variable, npz_variables
 from .text import MAX_TABLE_BYTES, read_lines
 
 _LONG_TEXT = 16 << 20  # bytes that take long enough to parse to show progress

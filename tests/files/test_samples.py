@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from softmap import SoftmapError
-from softmap.files import _text_tables, _workspaces
+from softmap.files import _matlab, _text_tables, _workspaces
 from softmap.files._spelling import parse_number
 from softmap.files.capture import Capture
 
@@ -224,7 +224,8 @@ def test_variables_are_found_by_name(tmp_path, monkeypatch, ending):
     assert np.array_equal(samples(saved(a=-Y, rxSig=Y), columns=["rxSig"]), Y)
     with pytest.raises(SoftmapError, match="several arrays"):
         samples(path)
-    monkeypatch.setattr(_workspaces, "MAX_LOADED", 2)
+    for module in (_matlab, _workspaces):
+        monkeypatch.setattr(module, "MAX_LOADED", 2)
     with pytest.raises(SoftmapError, match="limit"):
         samples(saved(y=Y))
 

@@ -9,7 +9,8 @@ import pytest
 import scipy.io
 
 from softmap import SoftmapError
-from softmap.files import _octave, _workspaces
+from softmap.files import _matlab, _octave
+from softmap.files.capture import Capture
 
 Y = [0.5 + 1.25j, -1.25 - 0.75j, 2 + 0.125j]
 ROW = np.array(Y)
@@ -72,14 +73,24 @@ def test_a_version_73_file_from_matlab_itself(read):
     )
 
 
-def test_only_matrices_of_version_73_are_limited(read, make, monkeypatch):
-    def unchunked(file):
-        file.create_dataset("y", data=np.ones((9, 1))).attrs["MATLAB_class"] = b"double"
-
-    monkeypatch.setattr(_workspaces, "MAX_LOADED", 5)
-    assert read("a.mat", make.mat73(unchunked), is_complex=False) == [1] * 9
+def test_version_73_is_not_limited_by_memory(make, tmp_path, monkeypatch):
+    values = np.arange(2 * ((1 << 20) + 3), dtype="i4").reshape(-1, 2) % 1000
+    (tmp_path / "a.mat").write_bytes(make.mat73(y=values))
+    monkeypatch.setattr(_matlab, "MAX_LOADED", 5)
+    capture = Capture(tmp_path / "a.mat", is_complex=True)
+    assert np.array_equal(capture.read(0, capture.count).y, values @ [1, 1j])
+    monkeypatch.setattr(_matlab, "MAX_COPIED", 1 << 20)
     with pytest.raises(SoftmapError, match="limit"):
-        read("a.mat", make.mat73(y=MATRIX))
+        Capture(tmp_path / "a.mat", is_complex=True)
+
+
+def test_a_file_that_crashes_its_reader_is_refused(read, make):
+    content = bytearray(make.mat5(False, y=ROW))
+    assert content[176] == 9  # the type of the stored numbers, which SciPy uses as an index
+    content[176:178] = b"\xff\x7f"
+    with pytest.raises(SoftmapError, match="cannot read"):
+        read("a.mat", content)
+    assert read("a.mat", make.mat5(y=ROW)) == Y
 
 
 def test_version_73_reads_no_other_file_and_no_numbers_that_are_not_there(read, make, tmp_path):
@@ -91,7 +102,7 @@ def test_version_73_reads_no_other_file_and_no_numbers_that_are_not_there(read, 
         stored.attrs["MATLAB_class"] = b"double"
 
     def hollow(file):
-        file.create_dataset("y", (1 << 40, 1), "f8", chunks=(8, 1)).attrs["MATLAB_class"] = (
+        file.create_dataset("y", (1 << 27, 1), "f8", chunks=(8, 1)).attrs["MATLAB_class"] = (
             b"double"
         )
 
