@@ -38,7 +38,12 @@ def range_advice(
     design, advice = demapper.design, {}
     block = Block.joined([own for _, own in parts])
     if share := heavy.get("y_clipped"):
-        axes = [block.y.real, block.y.imag][: 1 + any(m.is_complex for m, _ in parts)]
+        y = block.y
+        if design.matched:  # its samples are multiplied by 1/N0, as far as that is not clipped
+            y = y * np.minimum(
+                1 / (n0 * block.shape), 2.0 ** (design.inv_n0_bits - design.inv_n0_frac)
+            )
+        axes = [y.real, y.imag][: 1 + any(m.is_complex for m, _ in parts)]
         flags = _flags(design, "y", _reach(np.concatenate(axes)), design.y_frac, sign=1)
         advice["y_clipped"] = f"{share} of the samples are clipped; {flags}."
     if share := heavy.get("inv_n0_clipped"):

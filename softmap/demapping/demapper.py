@@ -219,7 +219,7 @@ class Demapper:
                 n0,
                 -own if design.opposite_sign and own is not None else own,
                 detector=detector,
-                zero_bound=design.zero_bound,
+                **design._detector_settings(mode),
             )
             if design.opposite_sign:
                 np.negative(llrs, out=llrs)

@@ -5,6 +5,7 @@ import itertools
 import math
 import tempfile
 import weakref
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field
@@ -74,12 +75,16 @@ class Container:
         """Return those groups of names that the file has whole."""
         return [group for group in choices if all(name in self.names for name in group)]
 
+    def spelt(self, typed: str) -> str:
+        """Return a name that a user typed as it would stand in `names`."""
+        return typed if typed in self.names else column_name(typed)
+
     def listing(self) -> str:
         return f"its {self.part}s are {listed(self.names)}"
 
     def named(self, wanted: Sequence[str]) -> Array:
         """Return the columns or variables that a user asked for."""
-        names = [column_name(name) for name in wanted]
+        names = [self.spelt(name) for name in wanted]
         for name, typed in zip(names, wanted, strict=True):
             if name not in self.names:
                 listing = self.listing() if self.names else "it has no names"
@@ -208,18 +213,21 @@ def _single(array: Array) -> Container:
 def _workspace(file: File, variables: dict[str, Variable]) -> Container:
     if not variables:
         raise SoftmapError(f"{file} holds no numeric arrays")
-    stored = list(variables)
-    names = [column_name(name) for name in stored]
-    sizes = [math.prod(variable.shape) for variable in variables.values()]
+    # Names are matched in any case. Of two that differ in nothing else, such as I and the loop
+    # counter i, an array displaces a single number; otherwise both keep their own spelling.
+    counts = {name: math.prod(variable.shape) for name, variable in variables.items()}
+    arrays = {column_name(name) for name, count in counts.items() if count > 1}
+    kept = [name for name, count in counts.items() if count > 1 or column_name(name) not in arrays]
+    uses = Counter(map(column_name, kept))
+    stored = {name if uses[column_name(name)] > 1 else column_name(name): name for name in kept}
 
     def take(wanted: Sequence[str]) -> Array:
-        chosen = [stored[names.index(name)] for name in wanted]
-        chosen = chosen or [name for name, n in zip(stored, sizes, strict=True) if n > 1] or stored
+        chosen = [stored[name] for name in wanted]
+        chosen = chosen or [name for name in kept if counts[name] > 1] or kept
         if not wanted and len(chosen) > 1:
             raise SoftmapError(f"{file} has several arrays ({listed(chosen)}); name one")
         origin = f"{file} ({listed(chosen)})"
         arrays = [variables[name].open(origin) for name in chosen]
         return side_by_side(origin, arrays) if len(arrays) > 1 else arrays[0]
 
-    largest = dict(sorted(zip(names, sizes, strict=True)))
-    return Container(str(file), names, take, largest)
+    return Container(str(file), list(stored), take, {n: counts[stored[n]] for n in stored})

@@ -1,7 +1,6 @@
 """Reads a file of samples together with what goes with each: noise, gain, mode and priors."""
 
 import os
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +16,7 @@ from softmap.support.progress import note
 
 from ._arrays import Array
 from ._containers import Container, Reading
-from ._names import GAIN_COLUMNS, MODE_NAMES, NOISE_NAMES, option_for, spellings
+from ._names import AXIS_NAMES, GAIN_COLUMNS, MODE_NAMES, NOISE_NAMES, option_for, spellings
 from ._samples import priors_in, real, samples_in, series_in, vector_in
 from ._sources import listed
 from ._spelling import column_name
@@ -143,7 +142,7 @@ class Capture:
 
     def add_gains(self, place: Place) -> None:
         """Take the complex gain h of each symbol, for samples that are not equalised."""
-        self.gains = self._series(place, GAIN_COLUMNS, "gain", may_be_pairs=True)
+        self.gains = self._series(place, GAIN_COLUMNS, "gain", is_complex=True)
         if "db" in self.gains.words:
             raise SoftmapError(f"the gain in {self.gains.array.origin} must be linear, not in dB")
 
@@ -249,32 +248,26 @@ class Capture:
         return self._opened[path]
 
     def _series(
-        self, place: Place, usual: Sequence[Sequence[str]], what: str, *, may_be_pairs: bool = False
+        self, place: Place, usual: Sequence[Sequence[str]], what: str, *, is_complex: bool = False
     ) -> Series:
-        text = os.fspath(place)
+        """Open the columns that `place` names, or those with `usual` names in the file it names."""
+        text, file = os.fspath(place), self.file
         names: Sequence[str]
-        if isinstance(place, str) and (column_name(text) in self.file.names or "." not in text):
-            file, names = (
-                self.file,
-                [text] if column_name(text) in self.file.names else text.split(","),
-            )
+        if isinstance(place, str) and file.spelt(text) in file.names:
+            names = [text]
+        elif isinstance(place, str) and "." not in text:
+            names = text.split(",")
         else:
             file = self._open(Path(text), [name for group in usual for name in group])
+            # In a file of its own, a complex quantity may have the names that samples have.
             found = file.find_all(
-                [
-                    *usual,
-                    *[("i", "q"), ("re", "im"), ("real", "imag")]
-                    * may_be_pairs
-                    * (file is not self.file),
-                ]
+                [*usual, *AXIS_NAMES] if is_complex and file is not self.file else usual
             )
             names = found[0] if found else file.names if len(file.names) == 1 else []
         array = file.named(names)
-        if len(names) > 1 or (
-            may_be_pairs and array.size > 1 and array.shape != self.samples.matrix
-        ):
+        if len(names) > 1 or (is_complex and array.shape != self.samples.matrix):
             array = vector_in(array, f"{what}s", is_complex=False)
-        words = re.split("_", column_name(names[0])) if names else []
+        words = column_name(names[0]).split("_") if names else []
         return Series(series_in(array, self.samples, self.count, what), words, what)
 
 

@@ -186,7 +186,7 @@ def test_the_probabilities_of_a_constellation_file_are_used(demap):
     )
 
 
-@pytest.mark.parametrize("engine", ["float"])
+@pytest.mark.parametrize("engine", ["float", "fixed"])
 def test_pi2_bpsk_keeps_its_parity_across_blocks(demap, engine):
     bits, n = RNG.integers(0, 2, 100), np.arange(100)
     # 3GPP TS 38.211, 5.1.1
@@ -206,6 +206,11 @@ def test_pi2_bpsk_keeps_its_parity_across_blocks(demap, engine):
             "inv_n0_clipped",
         ),
         (-3, "--engine fixed", "y_clipped"),
+        (
+            14,
+            "--engine fixed --matched --y-bits 8 --y-frac 4 --llr-bits 12 --llr-frac 3",
+            "y_clipped",
+        ),
         (19, "--output-format i8", "output_saturated"),
     ],
 )

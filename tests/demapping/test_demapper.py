@@ -61,13 +61,19 @@ def test_a_gain_is_divided_out_and_zero_erases(engine, rng):
     np.testing.assert_allclose(demapper(y, 0.5, priors, h=h), expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("engine", ["float"])
+@pytest.mark.parametrize("engine", ["float", "fixed"])
 def test_only_modes_that_alternate_are_turned_back(engine, rng):
     y, modes = rng.normal(size=(40, 2)) @ [1, 1j], rng.integers(0, 2, 40)
     demapper = Demapper(Design("pi2-bpsk+qpsk"), engine)
     upright = np.where((modes == 0) & (np.arange(3, 43) % 2 == 1), -1j * y, y)
     one_by_one = [demapper([x], 1, modes=[mode])[0] for x, mode in zip(upright, modes, strict=True)]
     np.testing.assert_allclose(demapper(y, 1, modes=modes, start=3), one_by_one)
+
+
+def test_pl_makes_its_tables_at_the_snr_of_the_design(rng):
+    y = rng.normal(size=(200, 2)) @ [0.6, 0.6j]
+    ours = Demapper(Design("psk8", detector="pl", snr_db=0))(y, 1.0)
+    assert abs(ours - Demapper(Design("psk8"))(y, 1.0)).max() < 0.1
 
 
 def test_refusals():

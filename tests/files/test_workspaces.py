@@ -56,6 +56,12 @@ def test_a_choice_among_variables_is_named_or_asked_for(read, saved, capsys):
         read("a.mat", saved(a=ROW, b=ROW))
 
 
+def test_names_that_differ_only_in_case(read, saved, capsys):
+    assert read("a.mat", saved(i=3.0, I=ROW.real, Q=ROW.imag)) == Y
+    assert read("a.mat", saved(Y=ROW, y=-ROW), columns=["Y"]) == Y
+    assert read("a.mat") == (-ROW).tolist() and "from y, not from Y" in capsys.readouterr().err
+
+
 def test_doubles_that_matlab_stores_as_bytes_are_not_unsigned_samples(read):
     scipy.io.savemat(data := io.BytesIO(), {"y": np.array([1, 2, 3], "u1")})
     content = bytearray(data.getvalue())
