@@ -75,7 +75,7 @@ def _samples(axes: Any, modulation: Modulation, y: NDArray[Any]) -> None:
         )
         axes.set(xlabel="I", ylabel="Q", xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     else:
-        axes.hist(y.real, 120, (-reach, reach), label="samples")
+        axes.hist(y.real, 120, range=(-reach, reach), label="samples")
         axes.plot(points.real, 0 * points.real, "C3^", clip_on=False, label="points")
         axes.set(xlabel="y", ylabel="samples")
     axes.set_title(

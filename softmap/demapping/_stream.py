@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from softmap.files.capture import Capture
 from softmap.golden.channels import noise_power
 from softmap.golden.estimation import Observation, estimate_scale, estimate_snr_db
+from softmap.golden.inputs import checked_samples
 from softmap.golden.modulations.modulation import Modulation
 from softmap.support.progress import note
 
@@ -144,7 +145,7 @@ class Stream:
         if given.offset:
             y = y - given.offset
         if given.factor != 1:
-            y = y * given.factor
+            y = checked_samples(y * given.factor, first=start)
         if gains is not None:
             y, shape = equalise(y, shape, gains)
             gains = np.where(shape < ERASED_N0, gains, 0)

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from softmap.support.errors import SoftmapError
-from softmap.support.progress import progress
+from softmap.support.progress import note, progress
 
 from ._arrays import Array, open_npy, open_raw, open_wav, side_by_side
 from ._formats import (
@@ -138,10 +138,7 @@ class Reading:
             raw = RawPipe(chunks, kind, dtype, pairs=pairs)
             return Container(STANDARD_INPUT, [], lambda _: raw.array, pipe=raw)
         text = TextPipe(chunks, functools.partial(self._table, STANDARD_INPUT))
-        table = text.table
-        return Container(
-            STANDARD_INPUT, table.names, lambda names: text.take(table.columns(names)), pipe=text
-        )
+        return _of_table(text.table, lambda names: text.take(text.table.columns(names)), text)
 
     def _open(self, file: File, ending: str, is_packed: bool) -> Container:
         content, asked = content_of(file), format_name(self.format or ending)
@@ -203,7 +200,15 @@ class Reading:
                         advance(len(block))
             return Array(str(file), (rows, len(columns)), is_complex, read)
 
-        return Container(str(file), table.names, take)
+        return _of_table(table, take)
+
+
+def _of_table(
+    table: TextTable, take: Callable[[Sequence[str]], Array], pipe: Pipe | None = None
+) -> Container:
+    for name in table.empty:
+        note(f"The column {name} of {table.origin} is empty, and is not used.")
+    return Container(table.origin, table.names, take, pipe=pipe)
 
 
 def _single(array: Array) -> Container:

@@ -1,5 +1,6 @@
 """Names the file formats, and recognises them by their first bytes."""
 
+import codecs
 import re
 import zlib
 
@@ -40,7 +41,7 @@ _CONTENTS: dict[str, tuple[bytes, str, tuple[str, ...]]] = {
     "matlab": (rb"MATLAB \d\.\d MAT-file", "a MATLAB file", ("mat",)),
     "hdf5": (rb"\x89HDF\r\n\x1a\n", "an HDF5 file that is no MATLAB 7.3 file", ()),
     "octave": (
-        rb"(\xef\xbb\xbf)?([#%][^\n]*\n|\s)*[#%] name: [^\n]*\n[#%] type: ",
+        rb"(\xef\xbb\xbf)?([#%][^\r\n]*[\r\n]|\s)*[#%] name: [^\r\n]*\s+[#%] type: ",
         "a text file from Octave",
         ("mat", *TEXT_FORMATS),
     ),
@@ -70,6 +71,8 @@ def content_of(file: File) -> str | None:
 
 def content_starting(head: bytes) -> str | None:
     """Return the kind of content that starts with these bytes, or None."""
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        head = head[: len(head) // 2 * 2].decode("utf-16", "replace").encode()
     found = next((k for k, (start, *_) in _CONTENTS.items() if re.match(start, head, re.S)), None)
     if found == "gzip":  # its mark is so short that samples may start with it by chance
         try:

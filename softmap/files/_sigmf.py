@@ -124,8 +124,17 @@ def _check_count(file: File, members: int) -> None:
         raise SoftmapError(f"{file} has more members than the limit of {MAX_MEMBERS:,}")
 
 
+def _bytes(origin: object, fields: Any, key: str) -> int:
+    count = fields.get(key) or 0
+    if not isinstance(count, int | float) or count < 0 or count % 1:
+        raise SoftmapError(f"{origin}: {key} must be a whole number, not {count!r:.40}")
+    return int(count)
+
+
 def _header_bytes(origin: object, metadata: Any) -> int:
-    first, *others = [c.get("core:header_bytes", 0) for c in metadata.get("captures") or [{}]]
+    first, *others = [
+        _bytes(origin, c, "core:header_bytes") for c in metadata.get("captures") or [{}]
+    ]
     if any(others):
         raise SoftmapError(f"{origin} has headers between its captures, which softmap cannot skip")
     return first
@@ -134,16 +143,14 @@ def _header_bytes(origin: object, metadata: Any) -> int:
 def _recording(origin: str, metadata: Any, data: _Stretch) -> Array:
     """Return the samples. As in the `sigmf` package, an integer's full scale is 1."""
     fields = metadata["global"]
-    if (channels := fields.get("core:num_channels", 1)) != 1:
+    if (channels := fields.get("core:num_channels")) not in (1, None):
         raise SoftmapError(f"{origin} has {channels!r} channels; softmap reads recordings of one")
     datatype = str(fields.get("core:datatype"))
     if not (match := _DATATYPE.fullmatch(datatype.lower())):
         raise SoftmapError(f"{origin} has the datatype {datatype[:40]!r}, which SigMF lacks")
     pairs, kind, bits = match[1] == "c", match[2][0], int(match[2][1:])
     dtype = np.dtype(f"{'>' if match[3] == 'b' else '<'}{kind}{bits // 8}")
-    header, trailer = _header_bytes(origin, metadata), fields.get("core:trailing_bytes", 0)
-    if not all(type(count) is int and count >= 0 for count in (header, trailer)):
-        raise SoftmapError(f"the header and trailing bytes of {origin} must be whole numbers")
+    header, trailer = _header_bytes(origin, metadata), _bytes(origin, fields, "core:trailing_bytes")
     size = max(data.size - header - trailer, 0)
     whole_samples(origin, size, dtype.itemsize * (1 + pairs))
     if expected := fields.get("core:sha512"):

@@ -13,7 +13,7 @@ _NUMBER = re.compile(
 )
 _MAX_CELL = 200
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|[kmµμun\ufffd]?(v|a|w|s|sec|hz)(\^?2|²|rms|/hz)?|db[a-z]{0,2}(/hz)?|[-–—%°]|"
+    r"[(\[].*[)\]]|[kmµμun\ufffd]?(v|a|w|s|sec|hz)(\^?2|²|rms|/hz)?|db[a-z]{0,2}(/hz)?|[-–—]+|[%°]|"
     r"(volt|watt|second|count|lsb|sample|nat|bit|rad|radian|deg|degree|unit)s?|"
     r"a\.? ?u\.?|arb\.?( ?units?)?|fs|lin(ear)?|norm(ali[sz]ed|\.)?|index"
 )
@@ -51,7 +51,6 @@ def column_name(cell: str) -> str:
 
 
 def are_units(row: list[str]) -> bool:
-    """Tell whether a row holds units, such as `V` or `[dB]`, and nothing else."""
+    """Tell whether a row holds units, such as `V`, `[dB]` or a dash for none, and nothing else."""
     cells = [cell.strip().lower() for cell in row if cell.strip()]
-    named = [cell for cell in cells if cell not in "-–—"]
-    return bool(named) and all(_UNIT.fullmatch(c) and parse_number(c) is None for c in named)
+    return all(_UNIT.fullmatch(cell) and parse_number(cell) is None for cell in cells)

@@ -12,14 +12,16 @@ from numpy.typing import NDArray
 from softmap.support.errors import SoftmapError
 from softmap.support.progress import note
 
+from ._names import SIDE_NAMES
 from ._spelling import are_units, column_name, parse_number
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")  # of two that fit equally well, the first is taken
-_COMMENTS = ("#", "%", "//")
+_COMMENTS = ("#", "%", "//", "```")
 _MISSING = {"na", "n/a", "#n/a", "null", "none", "#value!", "#div/0!", "#num!", "#ref!", "#name?"}
 HEAD_LINES, _HEAD_CHARACTERS = 200, 20_000  # what the delimiter and the header are judged by
 _BLOCK_CELLS = 1 << 18
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+_THOUSANDS = re.compile(r"[+-]?[0-9]{1,3}([.,'\s][0-9]{3})+([.,][0-9]*)?")
 
 Line = tuple[int, str]
 Row = tuple[int, list[str]]
@@ -30,7 +32,8 @@ class TextTable:
 
     Its form is judged by the first of its numbered `lines`. `is_known` tells the column names
     that mark a row as the header. With `gaps`, an empty or missing cell is NaN. `names` is empty
-    where the table has no header. `is_settled` is false where the lines may all be a title.
+    where the table has no header. `is_settled` is false where the lines may all be a title, and
+    `empty` names the columns that were dropped since they have no values.
     """
 
     def __init__(
@@ -51,6 +54,14 @@ class TextTable:
         self._delimiter = self._find_delimiter(head)
         rows = list(self._split(head, self._delimiter))
         self.names, self._first_line, self.width = self._find_header(rows)
+        body = [row for number, row in rows if number >= self._first_line]
+        # An empty last column of noise or gains is as good as none. A later value in it is refused.
+        self.empty: list[str] = []
+        while self.width > 1 and self.names and self.names[-1] in SIDE_NAMES and not gaps:
+            if any(len(row) < self.width or _width(row) >= self.width for row in body):
+                break
+            self.empty.append(self.names.pop())
+            self.width -= 1
         self.is_settled = bool(self.names) or any(all(_are_numbers(row)) for _, row in rows)
         self._marks = _DecimalMarks(origin)
         self._blank: int | None = None  # the first line that has only empty cells
@@ -114,7 +125,8 @@ class TextTable:
             index = values.index(None)
             cell, line = cells[index].strip()[:40], lines[index * len(lines) // len(cells)]
             cause = f"{cell!r} is not a number" if cell else "a cell is empty"
-            raise SoftmapError(f"{self.origin}, line {line}: {cause}")
+            hint = "; write it without thousands separators" * bool(_THOUSANDS.fullmatch(cell))
+            raise SoftmapError(f"{self.origin}, line {line}: {cause}{hint}")
         return np.array(values)
 
     def _split(

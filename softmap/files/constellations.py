@@ -114,10 +114,18 @@ def _point_columns(file: Container) -> Sequence[str]:
     if {"x", "y"} <= set(file.names) and "i" not in file.names:
         return ("x", "y")
     if not file.find_all(SAMPLE_COLUMNS) and (axis := file.find(("x", "i", "re", "real"))):
+        # Another column of numbers may be the second axis under an unusual name.
         others = set(file.names) - {axis, *LABEL_NAMES, *PROBABILITY_NAMES, ""}
-        if not others:  # another column may be the second axis under an unusual name
+        if not any(_holds_numbers(file, name) for name in others):
             return (axis,)
     return sample_columns(file)
+
+
+def _holds_numbers(file: Container, name: str) -> bool:
+    try:
+        return file.take([name]).size > 1
+    except SoftmapError:
+        return False
 
 
 def _labels(file: Container, column: str, bits: int) -> NDArray[Any]:

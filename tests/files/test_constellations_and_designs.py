@@ -54,7 +54,7 @@ def test_written_constellations_come_back(tmp_path, name, ending):
 
 @pytest.mark.parametrize("axis", ["i", "x", "Re"])
 def test_a_real_constellation_needs_one_axis(tmp_path, axis):
-    (tmp_path / "a.csv").write_text(f"label,{axis}\n00,-3\n01,-1\n11,1\n10,3\n")
+    (tmp_path / "a.csv").write_text(f"label,{axis},remark\n00,-3,far\n01,-1,\n11,1,\n10,3,\n")
     np.testing.assert_allclose(
         softmap.modulation(tmp_path / "a.csv").points * 5**0.5, [-3, -1, 3, 1]
     )
@@ -139,7 +139,7 @@ def test_a_constellation_is_found_beside_its_design_file(tmp_path):
     [
         ('modulation = "dsm8"\nllr_bit = 6', "did you mean 'llr_bits'"),
         ('modulaton = "dsm8"', "did you mean 'modulation'"),
-        ('format = 2\nshape = "new"', "format 2 is newer"),
+        ('format = 99\nshape = "new"', "format 99 is newer"),
         ("llr_bits = 6", "no modulation"),
         ('modulation = "dsm8"\nsnr_db = 9,5', "line 2.*snr_db = 9,5"),
         ('modulation = "dsm8"\nfold = 2\nFOLD = 4', "set twice"),

@@ -45,6 +45,7 @@ def written(folder, text, name="a é.csv", encoding="utf-8"):
         "0.5+1.25i,-1.25-0.75i,2+0.125i\r",
         "i,q,\nV,V,\n0.5,1.25,\n-1.25,-0.75,\n2,0.125,\n",
         "t;rx_re;rx_im\n[h];[a.u.];[a.u.]\n0;0,5;1,25\n1;-1,25;-0,75\n2;2;0,125\n",
+        "```csv\ni,q\n-,-\n0.5,1.25\n-1.25,-0.75\n2,0.125\n```\n",
         "0.5,1.25,\n-1.25,-0.75,\n2,0.125,\n",
         ",y\n0,(0.5+1.25j)\n1,(-1.25-0.75j)\n2,(2+0.125j)\n",
     ],
@@ -75,6 +76,7 @@ def test_one_column(tmp_path, text):
         ("y\n1_0\n", "'1_0'"),
         ("y\n1\nNaN\n", "sample 1 is NaN"),
         ("i\tq\n1,234\t567\n", "decimals or thousands"),
+        ("i;q\n1.234,5;0,5\n", "without thousands separators"),
         ("i;q\n1.234;0,5\n", "both decimal points"),
         ("time,volts\n0,1.5\n", "columns are time, volts"),
         ("y,y\n1.5,2\n", "more than one column"),
@@ -94,6 +96,14 @@ def test_a_choice_among_columns_is_named(read, capsys):
     assert "taken from i and q, not from y" in capsys.readouterr().err
     assert read("a.csv", "x,y\n1.5,2\n", is_complex=False) == [2]
     assert "taken from y, not from x" in capsys.readouterr().err
+
+
+def test_an_empty_last_column_is_not_used(tmp_path):
+    rows = "i,q,n0\n" + "1.5,2,\n" * 300
+    capture = Capture(written(tmp_path, rows), is_complex=True)
+    assert (capture.count, capture.noise_column) == (300, None)
+    with pytest.raises(SoftmapError, match="line 302: 3 cells"):
+        samples(written(tmp_path, rows + "1.5,2,0.1\n"))
 
 
 def test_a_unit_of_db_below_a_name_belongs_to_it(tmp_path):
@@ -254,7 +264,7 @@ def test_sigmf_is_read_as_its_own_package_reads_it(tmp_path, datatype, dtype):
 def test_sigmf_headers_are_skipped_and_channels_refused(tmp_path):
     (tmp_path / "x.dat").write_bytes(b"HEAD!" + Y.astype("<c8").tobytes() + b"END")
     fields = {"core:datatype": "cf32_le", "core:dataset": "x.dat", "core:trailing_bytes": 3}
-    meta = {"global": fields, "captures": [{"core:sample_start": 0, "core:header_bytes": 5}]}
+    meta = {"global": fields, "captures": [{"core:sample_start": 0, "core:header_bytes": 5.0}]}
     meta["annotations"] = []
     assert np.array_equal(samples(written(tmp_path, json.dumps(meta), "a.sigmf-meta")), Y)
     fields["core:num_channels"] = 3

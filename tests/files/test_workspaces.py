@@ -126,6 +126,7 @@ def test_octave_text_under_any_ending_and_beside_other_kinds_of_variable(read, m
     )
     for name in ("a.mat", "a.txt", "a"):
         assert read(name, make.octave(n=2.0) + others + make.octave(y=ROW)) == Y
+    assert read("a.txt", make.octave(y=ROW, n=2.0).replace("\n", "\r").encode("utf-16")) == Y
     assert read("a.mat", "0.5 1.25\n-1.25 -0.75\n2 0.125\n") == Y  # as `save -ascii` writes
 
 
