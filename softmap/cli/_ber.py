@@ -23,10 +23,15 @@ def command(
     engine: shared.Engine = "float",
     channel: shared.Channel = "awgn",
     decoder: shared.Decoder = "exact",
+    interleaver: shared.Interleaver = None,
+    outer_corrects: shared.OuterCorrects = 0,
     info_bits: shared.InfoBits = 10_000,
     iterations: shared.Iterations = 30,
     frames: Annotated[int | None, typer.Option(help="Frames a point.")] = None,
     errors: Annotated[int | None, typer.Option(help="End a point at this many bit errors.")] = None,
+    frame_errors: Annotated[
+        int | None, typer.Option(help="End a point at this many frame errors.")
+    ] = None,
     doping: Annotated[
         int, typer.Option(metavar="PERIOD", help="Dope one bit in PERIOD, to remove the floor.")
     ] = 0,
@@ -47,7 +52,7 @@ def command(
     plot: shared.Plot = None,
     json: Json = False,
 ) -> None:
-    """Error rates of a coded link with iterative detection."""
+    """Measure the error rates of a coded link, with or without iterative detection."""
     from softmap.analysis import error_rates
 
     snr_db, ebn0_db = shared.decibels("--snr", snr), shared.decibels("--ebn0", ebn0)
@@ -61,6 +66,8 @@ def command(
         ebn0_db=ebn0_db,
         code=code,
         decoder=decoder,
+        interleaver=interleaver,
+        outer_corrects=outer_corrects,
         engine=engine,
         mode=mode,
         port=port,
@@ -69,6 +76,7 @@ def command(
         iterations=iterations,
         frames=frames,
         errors=errors,
+        frame_errors=frame_errors,
         doping=doping,
         early_stop=early_stop,
         bound=bound,
@@ -99,6 +107,8 @@ def _print_table(result: "ErrorRates") -> None:
         f"{result.modulation} ({result.detector}), {result.channel}; code {result.code}, "
         f"rate {result.rate:.4f}, {result.info_bits:,} bits a frame"
     )
+    if (result.decoder, result.interleaver) != ("exact", "random"):
+        print(f"decoder {result.decoder}; interleaver {result.interleaver}")
     bound = "" if result.points[0].bound is None else "      bound"
     print(f"  Es/N0   Eb/N0        BER          95% interval       FER   frames  iterations{bound}")
     for p in result.points:

@@ -8,7 +8,14 @@ import typer
 
 from softmap.support.errors import SoftmapError
 
-CODE_HELP = "none, rep<K>, conv:5,7, rsc:23,33, ircc, ircc:<weights>, ldpc... or an .alist file."
+CODE_HELP = (
+    "dvbs2:3/4, dvbs2:8/9,short, nr:K,E, wifi:648,5/6, conv:133,171:3/4, rsc:23,33, rep<K>, ircc, "
+    "ldpc:3,6, qc:FILE,Z, dvb:FILE,N, an .alist file, or none."
+)
+_DECODER_HELP = (
+    "exact; maxlog for a convolutional code; minsum for an LDPC code, with settings as in "
+    "minsum:input=6,message=6,sweeps=25,factor=0.75,offset=0."
+)
 _MOST_VALUES = 1000
 
 
@@ -22,7 +29,16 @@ def _checked_plot(path: Path | None) -> Path | None:
 Engine = Annotated[str, typer.Option(help="float, fixed (the integer model), rtl or board.")]
 Port = Annotated[str | None, typer.Option(help="Serial port of the board engine.")]
 Channel = Annotated[str, typer.Option(help="awgn or rayleigh.")]
-Decoder = Annotated[str, typer.Option(help="BCJR of a convolutional code: exact or maxlog.")]
+Decoder = Annotated[str, typer.Option(help=_DECODER_HELP)]
+Interleaver = Annotated[
+    str | None,
+    typer.Option(
+        help="standard, random, spread, columns or none. Default: the standard's, else random."
+    ),
+]
+OuterCorrects = Annotated[
+    int, typer.Option(metavar="BITS", help="An outer code corrects so many wrong bits a frame.")
+]
 InfoBits = Annotated[int, typer.Option(help="Information bits a frame.")]
 Iterations = Annotated[int, typer.Option(help="Most iterations of detector and decoder.")]
 TargetBer = Annotated[float, typer.Option(help="The BER that marks the cliff or threshold.")]
@@ -39,7 +55,7 @@ Fresh = Annotated[bool, typer.Option("--fresh", help="Compute stored points agai
 
 
 def decibels(flag: str, text: str | None) -> list[float] | None:
-    """The values of a list such as `8,9.5,10:12:0.5`; a range includes both ends."""
+    """Return the values of a list such as `8,9.5,10:12:0.5`; a range includes both ends."""
     if text is None:
         return None
     values = []

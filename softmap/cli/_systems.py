@@ -37,7 +37,7 @@ TargetBer = Annotated[
 
 
 def names(text: str) -> list[str]:
-    """The items of a list such as `soft,hard`."""
+    """Return the items of a list such as `soft,hard`."""
     return text.lower().replace(",", " ").split()
 
 

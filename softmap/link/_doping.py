@@ -15,7 +15,7 @@ _ACCUMULATOR = Trellis(0b11, (0b11, 0b01))  # the bit itself, and the running su
 
 
 def dope(bits: Bits, period: int) -> Bits:
-    """The bits that go to the mapper, in the same shape."""
+    """Return the bits that go to the mapper, in the same shape."""
     doped = bits.flatten()
     doped[period - 1 :: period] = np.bitwise_xor.accumulate(doped)[period - 1 :: period]
     return doped.reshape(bits.shape)
@@ -29,7 +29,7 @@ def undoped(
     detected = np.zeros(len(is_sum))
 
     def exchange(priors: Llrs) -> tuple[Llrs, Llrs]:
-        """What the accumulator tells the detector, and what it tells the decoder."""
+        """Return what the accumulator tells the detector, and what it tells the decoder."""
         direct = np.where(is_sum, 0.0, detected)
         llrs = np.stack([priors + direct, detected - direct], axis=1)
         bit, running = _ACCUMULATOR.extrinsic(llrs, terminated=False, maxlog=False)[0].T

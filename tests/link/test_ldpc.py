@@ -8,8 +8,8 @@ from scipy.special import logsumexp
 
 from softmap import SoftmapError
 from softmap.link import parse_code
-from softmap.link.codes._ldpc import Ldpc
 from softmap.link.codes._parity_checks import checks_matrix
+from softmap.link.codes.ldpc import Ldpc
 
 HAMMING = np.array([[1, 1, 0, 1, 1, 0, 0], [1, 0, 1, 1, 0, 1, 0], [0, 1, 1, 1, 0, 0, 1]])
 ALIST = """7 3

@@ -20,7 +20,7 @@ _REACH = 20  # steps to either side, at most
 def sweep_cliff(
     failing: Callable[[float], NDArray[np.bool_]], start_db: float, info_bits: int
 ) -> tuple[float | None, float | None]:
-    """The cliff and the half-width of its 95% interval; `failing(snr_db)` judges each frame."""
+    """Return the cliff and half its 95% interval. `failing(snr_db)` judges each frame."""
     step_db = 0.1 if info_bits >= 50_000 else 0.25 if info_bits >= 1000 else 0.5
     failed: dict[int, NDArray[np.bool_]] = {}
 

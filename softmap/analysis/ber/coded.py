@@ -1,42 +1,60 @@
 """Error rates of a coded link, and the SNR of its cliff."""
 
-import math
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from softmap.analysis.runner.arguments import MAX_SEED, es_n0_list, real_number
-from softmap.analysis.runner.jobs import key_of, stop_if_cancelled
 from softmap.analysis.runner.under_test import DetectorUnderTest
 from softmap.design import Design
 from softmap.link.codes.code import Code
+from softmap.link.codes.ldpc import minsum_settings
 from softmap.link.codes.names import parse_code
-from softmap.link.receiver import CHANNELS, MAX_ITERATIONS, Frame, send
+from softmap.link.receiver import CHANNELS, MAX_ITERATIONS, interleaver_kind, refuse_shaping
 from softmap.support.errors import SoftmapError, unknown, whole_number
 from softmap.support.plotting import figure, literal, save_figure
 from softmap.support.progress import note
 
 from ._cliff import sweep_cliff
-from .engine import FrameErrors, Framing, StoppingRule, Tally, simulate
+from .coded_link import CodedLink
+from .engine import StoppingRule, Tally, simulate
 from .points import BerPoint, as_json_data
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Short frames are run in batches: at least so many bits, or bits times iterations.
-_JOB_BITS, _JOB_WORK, _JOB_FRAMES = 50_000, 250_000, 200
 _FIRST_BITS = 200_000
-_USUAL_ERRORS = 500
-_USUAL_WORK = 20_000_000  # information bits times iterations
+_USUAL_LIMITS = {"errors": 500, "work": 20_000_000}  # work is information bits times iterations
+_USUAL_MINSUM_LIMITS = {"frame_errors": 50, "work": 200_000_000}
 _CLIFF_BITS = 1_200_000
 
 
 @dataclass(frozen=True)
 class ErrorRates:
-    """The points of one link. After a search, `cliff_db` is the mean threshold of a frame."""
+    """The error rates of one link.
+
+    Attributes:
+        modulation: The name of the modulation.
+        detector: The detector, its engine and its formats.
+        code: The name of the code.
+        rate: The information bits for each code bit.
+        info_bits: The information bits a frame.
+        channel: `awgn` or `rayleigh`.
+        points: The error rates at each SNR.
+        cliff_db: After a search, the mean Es/N0 in dB from which a frame gets through.
+        cliff_margin_db: Half the width of the 95% interval of `cliff_db`.
+        decoder: The decoder with all its settings, as `error_rates` takes it.
+        interleaver: The kind of bit interleaver.
+
+    Examples:
+        >>> from softmap import Design
+        >>> rates = error_rates(Design("qpsk"), snr_db=[2, 6], code="conv:5,7", frames=2)
+        >>> rates.points[0].ber > rates.points[1].ber
+        True
+    """
 
     modulation: str
     detector: str
@@ -46,14 +64,37 @@ class ErrorRates:
     channel: str
     points: tuple[BerPoint, ...]
     cliff_db: float | None = None
-    cliff_margin_db: float | None = None  # half the width of its 95% interval
+    cliff_margin_db: float | None = None
+    decoder: str = "exact"
+    interleaver: str = "random"
 
     def to_dict(self) -> dict[str, Any]:
-        """What `softmap ber --json` prints."""
+        """Return what `softmap ber --json` prints.
+
+        Returns:
+            The attributes as plain data, with a `format` version.
+
+        Examples:
+            >>> from softmap import Design
+            >>> error_rates(Design("qpsk"), snr_db=4, frames=1).to_dict()["points"][0]["snr_db"]
+            4.0
+        """
         return as_json_data(self)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """BER against Es/N0 and Eb/N0, also written to `path` if there is one."""
+        """Draw the BER against Es/N0 and Eb/N0; for a standard's code or min-sum, the FER too.
+
+        Args:
+            path: A .png, .svg or .pdf file to write the plot to.
+
+        Returns:
+            The Matplotlib figure.
+
+        Examples:
+            >>> from softmap import Design
+            >>> error_rates(Design("qpsk"), snr_db=[2, 4], frames=1).plot().axes[0].get_ylabel()
+            'BER'
+        """
         result, (axes,) = figure(width=6.4, height=4.6)
         seen = [p for p in self.points if p.bit_errors]
         bars = np.array([abs(np.array(p.ber_interval) - p.ber) for p in seen]).reshape(-1, 2).T
@@ -69,8 +110,12 @@ class ErrorRates:
             axes.plot(*zip(*clean, strict=True), "C0v", mfc="none", label="no errors: upper limit")
         if bounds := [(p.snr_db, p.bound) for p in self.points if p.bound]:
             axes.plot(*zip(*bounds, strict=True), "k--", lw=1, label="error-free feedback")
+        with_fer = self.interleaver == "standard" or self.decoder.startswith("minsum")
+        if with_fer:
+            axes.plot([p.snr_db for p in seen], [p.fer for p in seen], "C1s-", ms=4, label="FER")
+        name = "BER and FER" if with_fer else "BER"
         title = f"{self.modulation}, {self.code[:30]}, {self.channel}"
-        axes.set(yscale="log", xlabel="Es/N0 (dB)", ylabel="BER", title=literal(title))
+        axes.set(yscale="log", xlabel="Es/N0 (dB)", ylabel=name, title=literal(title))
         offset = self.points[0].ebn0_db - self.points[0].snr_db
         top = axes.secondary_xaxis("top", functions=(lambda x: x + offset, lambda x: x - offset))
         top.set_xlabel("Eb/N0 (dB)")
@@ -85,6 +130,8 @@ def error_rates(
     ebn0_db: float | Sequence[float] | None = None,
     code: str | Code = "none",
     decoder: str = "exact",
+    interleaver: str | None = None,
+    outer_corrects: int = 0,
     engine: str = "float",
     mode: int = 0,
     port: str | None = None,
@@ -93,6 +140,7 @@ def error_rates(
     iterations: int = 30,
     frames: int | None = None,
     errors: int | None = None,
+    frame_errors: int | None = None,
     doping: int = 0,
     early_stop: bool = True,
     bound: bool = False,
@@ -102,34 +150,76 @@ def error_rates(
     scheduler: str | None = None,
     fresh: bool = False,
 ) -> ErrorRates:
-    """Simulate BICM-ID at each `snr_db` or `ebn0_db`; with neither, search for the cliff.
+    """Measure the error rates of a coded link, or search for its cliff if no SNR is given.
 
-    A point ends after `frames` frames or once it has `errors` bit errors. The cliff is the
-    mean SNR from which a frame ends with a BER of at most `target_ber`. With `rebuild`, a design
-    with fixed noise is built anew for each SNR. docs/ber.md describes the rest.
+    A point ends at the first of `frames`, `errors` and `frame_errors` that it reaches. Without any
+    of them it ends at 500 bit errors, or 50 frame errors with the min-sum decoder, or else after a
+    few seconds' work.
+
+    Args:
+        design: The demapper. If it takes priors, it iterates with the decoder.
+        snr_db: One Es/N0 in dB, or several.
+        ebn0_db: One Eb/N0 in dB, or several, in place of `snr_db`.
+        code: A name that `parse_code` knows, or a code.
+        decoder: The decoder of a code that is given by name, as `parse_code` takes it.
+        interleaver: `standard`, `random`, `spread`, `columns` or `none`. The default is that of the
+            code's standard, and else `random`.
+        outer_corrects: The most wrong bits in a frame that an outer code would correct. Such a
+            frame counts as free of errors.
+        engine: `float`, `fixed`, `rtl` or `board`.
+        mode: The modulation of a multi-mode design, counted from 0.
+        port: The serial port of the `board` engine.
+        channel: `awgn` or `rayleigh`.
+        info_bits: The information bits a frame, for a code that does not fix them.
+        iterations: The most passes through detector and decoder.
+        frames: The most frames a point.
+        errors: The bit errors at which a point ends.
+        frame_errors: The frames with errors at which a point ends.
+        doping: The period in bits at which an accumulator replaces a bit, or 0 for no doping.
+        early_stop: Whether a frame ends once it is clean or has stopped improving.
+        bound: Whether to measure the BER with error-free feedback too.
+        target_ber: The BER up to which a frame counts as through, in the search for the cliff.
+        rebuild: Whether a design with fixed noise is built anew for each SNR.
+        seed: The seed of the random numbers.
+        scheduler: The address of a Dask scheduler to run on.
+        fresh: Whether to compute stored results again.
+
+    Returns:
+        The error rates at each SNR, with their confidence intervals.
+
+    Examples:
+        >>> from softmap import Design
+        >>> design = Design("qam16", priors=False)
+        >>> rates = error_rates(design, snr_db=12, code="conv:133,171", info_bits=500, frames=4)
+        >>> rates.points[0].frame_errors
+        0
     """
     dut = DetectorUnderTest(design, engine, mode, port)
     outer = code if isinstance(code, Code) else parse_code(code, info_bits, decoder=decoder)
     if channel not in CHANNELS:
         raise unknown("channel", str(channel), CHANNELS)
     iterations = whole_number("the number of iterations", iterations, 1, MAX_ITERATIONS)
-    link = _Link(
+    link = CodedLink(
         dut,
         outer,
         channel,
+        interleaver_kind(interleaver, outer),
         iterations if design.priors and (outer.name != "none" or doping) else 1,
         whole_number("the doping period", doping, 0, outer.code_bits),
         bool(early_stop),
         bool(bound),
+        whole_number("the errors that the outer code corrects", outer_corrects, 0, outer.info_bits),
         whole_number("the seed", seed, 0, MAX_SEED),
     )
+    refuse_shaping(dut.modulation)
     if bound and not design.priors:
         raise SoftmapError("the error-free-feedback bound needs a design with priors")
     if snr_db is not None and ebn0_db is not None:
         raise SoftmapError("give Es/N0 (--snr) or Eb/N0 (--ebn0), not both")
-    rule = _stopping_rule(frames, errors)
+    rule = _stopping_rule(outer, frames=frames, errors=errors, frame_errors=frame_errors)
     target_ber = real_number("the target BER", target_ber, 1e-9, 0.4)
     runner = dut.runner(scheduler, fresh)
+    _warn(link)
 
     def tallies(snrs: list[float], rule: StoppingRule) -> dict[float, Tally]:
         what = f"Frames at {snrs[0]:g} dB" if len(snrs) == 1 else "Frames"
@@ -152,66 +242,33 @@ def error_rates(
         channel,
         tuple(points),
         *cliff,
+        link.code._decoder_name,
+        str(link.interleaver),
     )
 
 
-@dataclass(frozen=True)
-class _Link:
-    dut: DetectorUnderTest
-    code: Code
-    channel: str
-    iterations: int
-    doping: int
-    early_stop: bool
-    bound: bool
-    seed: int
-
-    @property
-    def framing(self) -> Framing:
-        k, width = self.code.info_bits, self.dut.modulation.bits
-        usual = Framing.of(k, math.ceil(self.code.code_bits / width))
-        batch = min(max(max(_JOB_BITS, _JOB_WORK // self.iterations) // k, 1), _JOB_FRAMES)
-        is_uncoded = self.code.name == "none" and not self.doping  # errors then hit one symbol
-        return usual._replace(batch=batch, burst=min(width, k) if is_uncoded else usual.burst)
-
-    @property
-    def key(self) -> str:
-        options = (self.channel, self.iterations, self.doping, self.early_stop, self.bound)
-        return key_of("ber", self.dut.key, self.code._fingerprint, options, self.seed)
-
-    def built_for(self, snr_db: float) -> "_Link":
-        """Return the link with `snr_db` built into its core, if that has fixed noise."""
-        if not self.dut.design.fixed_noise:
-            return self
-        return replace(self, dut=replace(self.dut, design=self.dut.design.replace(snr_db=snr_db)))
-
-    def run(self, snr_db: float, frames: range) -> list[FrameErrors]:
-        with self.dut.demapper() as demapper:
-            return [self._frame(demapper, snr_db, index) for index in frames]
-
-    def _frame(self, demapper: Any, snr_db: float, index: int) -> FrameErrors:
-        rng = np.random.default_rng((self.seed, index))
-        frame = Frame(self.dut.modulation, self.code, rng, doping=self.doping)
-        y, n0 = send(frame.symbols, snr_db, self.channel, rng)
-
-        def detect(priors: Any) -> Any:
-            stop_if_cancelled()
-            return demapper(y, n0, priors)
-
-        reception = frame.receive(detect, self.iterations, early_stop=self.early_stop)
-        least = frame.errors_with_perfect_feedback(detect) if self.bound else None
-        return FrameErrors(reception.history, with_perfect_feedback=least)
-
-
-def _stopping_rule(frames: int | None, errors: int | None) -> StoppingRule:
-    limits: dict[str, Any] = {"frames": frames, "errors": errors}
-    if frames is None and errors is None:
-        limits = {"errors": _USUAL_ERRORS, "work": _USUAL_WORK}
+def _stopping_rule(code: Code, **limits: Any) -> StoppingRule:
+    if all(limit is None for limit in limits.values()):
+        limits = _USUAL_MINSUM_LIMITS if minsum_settings(code) else _USUAL_LIMITS
     return StoppingRule(**limits, first_bits=_FIRST_BITS, growth=1.0)
 
 
+def _warn(link: CodedLink) -> None:
+    """Say where the link is hardly the one that the user meant."""
+    design, decoder = link.dut.design, minsum_settings(link.code)
+    if link.interleaver == "standard" and (text := link.code._remark(link.dut.modulation.bits)):
+        note(text)
+    if decoder and link.dut.engine != "float":
+        reach = (2 ** (decoder.input - 1) - 1) / decoder.scale
+        if reach < (2 ** (design.llr_bits - 1) - 1) / 2**design.llr_frac:
+            note(
+                f"The decoder's {decoder.input} input bits clip the core's {design.llr_bits}-bit "
+                f"LLRs at {reach:.3g} nats; --llr-bits and --llr-frac set the core's format."
+            )
+
+
 def _search_cliff(
-    link: _Link,
+    link: CodedLink,
     tallies: Callable[[list[float], StoppingRule], dict[float, Tally]],
     frames: int | None,
     target: float,

@@ -121,6 +121,7 @@ class StoppingRule:
         bits: The most information bits, though never fewer than eight frames.
         work: The most information bits times iterations.
         errors: Enough bit errors.
+        frame_errors: Enough frames with errors.
         precision: A small enough standard error, as a share of the BER.
         first_bits: The information bits of the first round.
         growth: The size of each later round, as a share of the frames so far.
@@ -130,6 +131,7 @@ class StoppingRule:
     bits: int | None = None
     work: int | None = None
     errors: int | None = None
+    frame_errors: int | None = None
     precision: float = 0.0
     first_bits: int = 0
     growth: float = 0.25
@@ -139,12 +141,18 @@ class StoppingRule:
             whole_number("the number of frames", self.frames, 1, MAX_FRAMES)
         if self.errors is not None:
             whole_number("the number of errors", self.errors, 1, 10**12)
+        if self.frame_errors is not None:
+            whole_number("the number of frame errors", self.frame_errors, 1, MAX_FRAMES)
         real_number("the precision", self.precision, 0, 1)
 
     @classmethod
     def to_precision(cls, precision: float, frames: int | None) -> "StoppingRule":
         """Return the rule that ends at `precision`, or else at `frames` or a million bits."""
         return cls(frames=frames, bits=_USUAL_BITS if frames is None else None, precision=precision)
+
+    @property
+    def depends_on_results(self) -> bool:
+        return bool(self.work or self.errors or self.frame_errors or self.precision)
 
     def next_round(self, tally: Tally, framing: Framing) -> range:
         """Return the numbers of the frames to simulate next, which are none once a point ends."""
@@ -156,13 +164,15 @@ class StoppingRule:
         if self._is_met(tally, cost):
             return range(0)
         jobs = _MOST_JOBS_A_ROUND
-        if self.work or self.errors or self.precision:
+        if self.depends_on_results:
             first = max(self.first_bits // max(framing.bits * batch, _LEAST_JOB_BITS), 2)
             jobs = min(max(int(done // batch * self.growth), first), jobs)
         return range(done, min(done + jobs * batch, most))
 
     def _is_met(self, tally: Tally, cost: int) -> bool:
         if self.errors and sum(tally.errors) >= self.errors:
+            return True
+        if self.frame_errors and np.count_nonzero(tally.errors) >= self.frame_errors:
             return True
         if self.work and cost * tally.iterations >= self.work:
             return True
@@ -185,7 +195,7 @@ def simulate(
         batches = [frames[start : start + size] for start in range(0, len(frames), size)]
         return [Job(key_of(key, snr, b), functools.partial(_run, link, snr, b)) for b in batches]
 
-    is_open_ended = rule.work or rule.errors or rule.precision or not rule.frames
+    is_open_ended = rule.depends_on_results or not rule.frames
     with progress(what, None if is_open_ended else len(links) * (rule.frames or 0)) as advance:
         while jobs := [(snr, job) for snr, link in links.items() for job in next_jobs(snr, link)]:
             results = runner.run(

@@ -22,15 +22,31 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class SystemCurve:
-    """One receiver. A bound in closed form has no frames."""
+    """The error rates of one receiver.
+
+    Attributes:
+        receiver: The name of the receiver.
+        points: Its error rates at each SNR. A bound in closed form has no frames.
+
+    Examples:
+        >>> from softmap.analysis.ber.points import closed_form_point
+        >>> curve = SystemCurve("bound", (closed_form_point(8, 1e-2), closed_form_point(10, 1e-4)))
+        >>> round(curve.crossing(1e-3), 6)
+        9.0
+    """
 
     receiver: str
     points: tuple[BerPoint, ...]
 
     def crossing(self, ber: float, *, iteration: int | None = None) -> float | None:
-        """The Es/N0 at which the curve falls through `ber`, if two points with errors enclose it.
+        """Find where the curve falls through a bit error rate.
 
-        `iteration` counts from 1; by default it is the last.
+        Args:
+            ber: The bit error rate.
+            iteration: The iteration whose errors count, from 1. The default is the last.
+
+        Returns:
+            Es/N0 in dB, or None unless two points with errors enclose it.
         """
         rates = sorted(
             (p.snr_db, p.by_iteration[:iteration][-1] if iteration else p.ber) for p in self.points
@@ -43,7 +59,21 @@ class SystemCurve:
 
 @dataclass(frozen=True)
 class SystemRates:
-    """The curves of one system; `facts` holds what needs no simulation."""
+    """The error rates of one system's receivers.
+
+    Attributes:
+        system: The name of the system.
+        modulation: The name of the modulation.
+        detector: The detector and its engine.
+        curves: The curve of each receiver.
+        facts: The figures that need no simulation, by name.
+
+    Examples:
+        >>> from softmap.analysis.ber.points import closed_form_point
+        >>> curve = SystemCurve("bound", (closed_form_point(8, 1e-2), closed_form_point(10, 1e-4)))
+        >>> SystemRates("est", "qpsk", "app", (curve,)).curve("bound") is curve
+        True
+    """
 
     system: str
     modulation: str
@@ -52,18 +82,36 @@ class SystemRates:
     facts: dict[str, Any] = field(default_factory=dict)
 
     def curve(self, receiver: str) -> SystemCurve:
-        """The curve with that name."""
+        """Find one receiver's curve.
+
+        Args:
+            receiver: The name of the receiver.
+
+        Returns:
+            Its curve.
+        """
         curves = {curve.receiver: curve for curve in self.curves}
         if receiver not in curves:
             raise unknown("receiver", receiver, curves)
         return curves[receiver]
 
     def to_dict(self) -> dict[str, Any]:
-        """What the command prints with `--json`."""
+        """Return what the command prints with `--json`.
+
+        Returns:
+            The attributes as plain data, with a `format` version.
+        """
         return as_json_data(self)
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """BER against Es/N0, also written to `path` if there is one."""
+        """Draw the BER of each receiver against Es/N0.
+
+        Args:
+            path: A .png, .svg or .pdf file to write the plot to.
+
+        Returns:
+            The Matplotlib figure.
+        """
         result, (axes,) = figure(width=6.4, height=4.6)
         draw_curves(axes, self.curves)
         axes.set_title(literal(f"{self.system}: {self.modulation}, {self.detector}"))
@@ -71,7 +119,7 @@ class SystemRates:
 
 
 def draw_curves(axes: Any, curves: Sequence[SystemCurve]) -> None:
-    """Each curve with its intervals. A dotted line leads down to its first point without errors."""
+    """Draw each curve with its intervals, and a dotted line down to its first clean point."""
     simulated = [p.ber for curve in curves for p in curve.points if p.frames and p.ber]
     bottom = min(simulated, default=1e-5) / 5
     for curve in curves:
@@ -100,7 +148,7 @@ def receiver_curve(
 
 
 def chosen(what: str, names: str | Sequence[str], known: Sequence[str]) -> list[str]:
-    """One name or several, each once."""
+    """Return the one or several names that were chosen, each once."""
     listed = list(dict.fromkeys([names] if isinstance(names, str) else names))
     if not listed:
         raise SoftmapError(f"name at least one {what}: {', '.join(known)}")

@@ -14,14 +14,14 @@ MAX_SNRS = 1000
 
 
 def real_number(what: str, value: Any, low: float, high: float) -> float:
-    """`value` as a float, if it is a number from `low` to `high`."""
+    """Return `value` as a float, if it is a number from `low` to `high`."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and low <= value <= high:  # type: ignore[operator]
         return float(value)
     raise SoftmapError(f"{what} must be a number from {low:g} to {high:g}, not {value!r}")
 
 
 def snr_list(values: Any) -> list[float]:
-    """One SNR or several, in dB, rounded so that 0.1 + 0.2 finds the results of 0.3."""
+    """Return a list of SNRs in dB, rounded so that 0.1 + 0.2 finds the results of 0.3."""
     listed = np.ravel(values).tolist()
     if not 1 <= len(listed) <= MAX_SNRS:
         raise SoftmapError(f"give 1 to {MAX_SNRS} SNRs, not {len(listed)}")
@@ -36,7 +36,7 @@ def es_n0_list(snr_db: Any, ebn0_db: Any, bits_db: float) -> list[float]:
 def first_pass(
     passes: Callable[[int], bool], start_db: float, *, step_db: float, stride: int
 ) -> int | None:
-    """The multiple of `step_db` that `passes` while the one below does not; None if none does.
+    """Return the multiple of `step_db` that `passes` while the one below does not, or None.
 
     It strides away from `start_db`, ever further, and then halves the last interval.
     """

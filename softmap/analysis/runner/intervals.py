@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import betaincinv, stdtrit
 
 _TAIL = 0.025
-_NORMAL = 1.959964
+NORMAL = 1.959964
 
 
 def half_width(samples: NDArray[Any]) -> Any:
@@ -36,7 +36,7 @@ def error_interval(errors: NDArray[Any], bits: int, burst: int) -> tuple[float, 
     if frames == 1 or rate == 0:
         trials = total / burst
     else:
-        variance = (half_width(np.array(errors) / bits) / _NORMAL) ** 2
+        variance = (half_width(np.array(errors) / bits) / NORMAL) ** 2
         trials = min(rate * (1 - rate) / variance, total) if variance else total
     low, high = binomial_interval(rate * trials, trials)
     return (low if low * total > 0.01 else 0.0), high  # a hundredth of an error is none

@@ -94,12 +94,12 @@ class Runner:
 
 
 def key_of(*parts: object) -> str:
-    """A job's key, from everything that determines its result."""
+    """Return a job's key, from everything that determines its result."""
     return digest(*map(repr, parts))
 
 
 def stop_if_cancelled() -> None:
-    """For a long job to call now and then, so that Ctrl-C need not wait for its end."""
+    """End a job after Ctrl-C. A long job calls this now and then."""
     if hasattr(_thread, "stop") and _thread.stop.is_set():
         raise CancelledError
 

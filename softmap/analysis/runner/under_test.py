@@ -7,6 +7,7 @@ from softmap.demapping.demapper import ENGINES, Demapper
 from softmap.design import Design
 from softmap.golden.detectors import find_detector
 from softmap.golden.modulations.modulation import Modulation
+from softmap.link.codes.code import Code
 from softmap.support.errors import SoftmapError, unknown, whole_number
 from softmap.support.sources import source_digest
 from softmap.support.storage import digest
@@ -54,11 +55,17 @@ class DetectorUnderTest:
         return self.engine == "float" and find_detector(d.detector).is_exact and not d.fixed_noise
 
     def demapper(self) -> Demapper:
-        """The detector, with the sign and the extrinsic outputs that a receiver needs."""
+        """Return the detector, with the sign and the extrinsic outputs that a receiver needs."""
         return Demapper(self._plain, self.engine, mode=self.mode, port=self.port)
 
+    def matched_to(self, code: Code) -> Code:
+        """Return the code with its decoder set to take this detector's output codes as they are."""
+        if self.engine == "float":
+            return code._for_inputs(0, 0.0)
+        return code._for_inputs(self.design.llr_bits, 2.0**self.design.llr_frac)
+
     def runner(self, scheduler: str | None, fresh: bool) -> Runner:
-        """A board has one port, and is asked every time."""
+        """Return the runner of this detector's jobs. A board has one port and is always asked."""
         if self.engine != "board":
             return Runner(scheduler, fresh)
         if scheduler:
@@ -70,8 +77,8 @@ class DetectorUnderTest:
         """A text that is equal for two detectors that give the same LLRs."""
         d = self._plain
         if self.engine == "float":
-            declared = find_detector(d.detector)
-            function = key_of(d.detector, [getattr(d, name) for name in declared.settings])
+            settings, used = d._detector_settings(self.mode), find_detector(d.detector).settings
+            function = key_of(d.detector, [settings.get(name) for name in used])
         elif self.engine == "rtl":
             from softmap.hdl.verilog import verilog
 
@@ -92,8 +99,9 @@ class DetectorUnderTest:
 
 def modulation_key(modulation: Modulation) -> str:
     """Return a text that is equal for equal labelled points, whatever their name."""
-    parts: list[str | bytes] = []
+    parts: list[str | bytes] = [repr(modulation._alternates)]
     for c in modulation._components:
         parts += [repr((c.axis, c.columns)), c.points.round(12).tobytes()]
         parts += [edges.tobytes() for edges in c.edges]
+        parts += [] if c.log_priors is None else [c.log_priors.round(12).tobytes()]
     return digest(*parts)

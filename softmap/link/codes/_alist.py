@@ -16,7 +16,7 @@ _NUMBERS = re.compile(r"(?:\s*+[0-9]{1,9}+(?![0-9]))*+\s*")
 
 
 def read_alist(path: Path) -> csr_array:
-    """The matrix, with one row a check.
+    """Return the matrix in a file, with one row a check.
 
     The file holds the numbers of columns and rows, their largest weights, the weight of each
     column and of each row, the rows of each column, and the columns of each row. Indices count
@@ -65,7 +65,7 @@ def _numbers(path: Path) -> Indices:
 
 
 def _lists(path: Path, what: str, weights: Indices, entries: Indices, limit: int) -> csr_array:
-    """The matrix that has one of the lists in each row."""
+    """Return the matrix that has one of the lists in each row."""
     owners = np.repeat(np.arange(len(weights)), weights)
     if entries[worst := entries.argmax()] >= limit:
         raise SoftmapError(

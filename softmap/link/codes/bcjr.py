@@ -45,16 +45,16 @@ class Trellis:
         return max(max(self.feedback, *self.outputs).bit_length() - 1, 1)
 
     def bits(self, mask: int) -> Bits:
-        """The output with this mask, on each branch."""
+        """Return the output with this mask, on each branch."""
         return np.bitwise_count(np.arange(2 << self.memory) & mask) & 1
 
     def encode(self, info: Bits, tail: int) -> Bits:
-        """The outputs, shape (steps, outputs), with `tail` more steps that empty the register."""
+        """Return the outputs, a row a step, with `tail` more steps that empty the register."""
         table = np.stack([self.bits(mask) for mask in self.outputs], axis=1)
         return table.take(_walk(info, tail, self.bits(self.feedback)), axis=0)
 
     def extrinsic(self, llrs: Llrs, *, terminated: bool, maxlog: bool) -> tuple[Llrs, Llrs]:
-        """From LLRs of shape (steps, outputs): extrinsic ones, and those of the information."""
+        """Return the extrinsic LLRs for `llrs`, a row a step, and the LLRs of the information."""
         kernel = _kernel(self, maxlog)
         odds, info = np.negative(llrs, order="C"), np.empty(len(llrs))
         if maxlog:
@@ -79,7 +79,7 @@ def _walk(info: Bits, tail: int, info_of_branch: Bits) -> NDArray[np.int32]:
 
 @functools.cache
 def _kernel(trellis: Trellis, maxlog: bool) -> Callable[..., None]:
-    """`kernel(odds, terminated, info)` replaces P(1)/P(0) of each output by extrinsic P(0)/P(1)."""
+    """Return the kernel that replaces P(1)/P(0) of each output by its extrinsic P(0)/P(1)."""
     states = 1 << trellis.memory
     block = _BLOCK_METRICS // states
     never, sure = (_NEVER, 0.0) if maxlog else (0.0, 1.0)
@@ -143,7 +143,7 @@ def _backward(_: Any, spec: Any, t: Any, odds: Any, alphas: Any, beta: Any) -> A
 
 
 class _Step:
-    """Emits the vector operations of step `t`, for arguments (spec, t, odds, alphas, ...)."""
+    """An emitter of the vector operations of step `t`, for arguments (spec, t, odds, ...)."""
 
     def __init__(self, spec: str, context: Any, builder: Any, signature: Any, values: Any) -> None:
         self.maxlog, feedback, *outputs = map(int, spec.split())
@@ -164,11 +164,11 @@ class _Step:
         return self.row(1, self.states, self.builder.add(self.t, self.t.type(ahead)))
 
     def alpha(self) -> Any:
-        """The forward metric of the state that each branch leaves."""
+        """Return the forward metric of the state that each branch leaves."""
         return self.pick(self.builder.load(self.alphas(0), align=8), self.branches >> 1)
 
     def gamma(self) -> Any:
-        """The metric of each branch."""
+        """Return the metric of each branch."""
         sure = self.odds.type(0.0 if self.maxlog else 1.0)
         factors = (
             self.pick(self.odds, np.where(self.trellis.bits(mask), j, sure.type.count), sure)
@@ -204,7 +204,7 @@ class _Step:
         return self.builder.fadd(self.builder.fmul(metrics, scale), metrics.type(_FLOOR))
 
     def ratio(self, paths: Any, mask: int) -> Any:
-        """Paths on which an output is 0, against those on which it is 1."""
+        """Weigh the paths on which an output is 0 against those on which it is 1."""
         in_turn = np.argsort(self.trellis.bits(mask), kind="stable").reshape(2, -1).T.ravel()
         pair = self.fold(self.pick(paths, in_turn), 2)
         zero, one = (self.builder.extract_element(pair, _index(bit)) for bit in (0, 1))

@@ -19,8 +19,31 @@ LARGEST_LLR = 1e9  # stands for infinity where LLRs are added and subtracted
 
 
 class Code(ABC):
-    """A binary block code with a soft-in, soft-out decoder. LLRs are ln P(0)/P(1)."""
+    """A binary block code with a soft-in, soft-out decoder. LLRs are ln P(0)/P(1).
 
+    `parse_code` returns the built-in codes. A subclass that defines `encode` and `decode` works
+    wherever they do.
+
+    Args:
+        name: What results call the code.
+        info_bits: The information bits a frame.
+        code_bits: The bits that are sent for a frame.
+
+    Attributes:
+        name: What results call the code.
+        info_bits: The information bits a frame.
+        code_bits: The bits that are sent for a frame.
+
+    Examples:
+        >>> from softmap.link import parse_code
+        >>> code = parse_code("conv:5,7", 4)
+        >>> word = code.encode([1, 0, 1, 1])
+        >>> extrinsic, info = code.decode(4.0 - 8.0 * word)
+        >>> (info < 0).astype(int).tolist()
+        [1, 0, 1, 1]
+    """
+
+    _decoder_name = "exact"
     _further_copies = 0.0  # of a code bit in its word, on average
 
     def __init__(self, name: str, info_bits: int, code_bits: int) -> None:
@@ -30,16 +53,41 @@ class Code(ABC):
 
     @property
     def rate(self) -> float:
-        """Information bits a code bit; tail bits count as code bits."""
+        """The information bits for each code bit. Tail bits count as code bits."""
         return self.info_bits / self.code_bits
 
     @abstractmethod
     def encode(self, info: ArrayLike) -> Bits:
-        """The code word for `info_bits` bits."""
+        """Encode one frame.
+
+        Args:
+            info: The information bits, each 0 or 1, of shape (info_bits,).
+
+        Returns:
+            The code word, of shape (code_bits,).
+
+        Examples:
+            >>> from softmap.link import parse_code
+            >>> parse_code("rep2", 3).encode([1, 0, 1]).tolist()
+            [1, 1, 0, 0, 1, 1]
+        """
 
     @abstractmethod
     def decode(self, llrs: ArrayLike) -> tuple[Llrs, Llrs]:
-        """Extrinsic LLRs of the code bits, and a-posteriori LLRs of the information bits."""
+        """Decode one frame.
+
+        Args:
+            llrs: The LLRs of the code bits in nats, of shape (code_bits,).
+
+        Returns:
+            The extrinsic LLRs of the code bits, of shape (code_bits,), and the a-posteriori LLRs
+            of the information bits, of shape (info_bits,). Both are in nats.
+
+        Examples:
+            >>> from softmap.link import parse_code
+            >>> parse_code("rep2", 1).decode([3.0, -1.0])
+            (array([-1.,  3.]), array([2.]))
+        """
 
     @property
     def _is_scrambled(self) -> bool:
@@ -52,16 +100,33 @@ class Code(ABC):
         return self._further_copies > 1.1
 
     def _decoder(self) -> Decoder:
-        """`decode` for one frame. A code may keep messages in it from iteration to iteration."""
+        """Return a `decode` for one frame, which may keep messages from iteration to iteration."""
         return self.decode
+
+    def _decode_frames(self, llrs: Llrs) -> tuple[Llrs, Llrs]:
+        """Do what `decode` does for several frames, a row each."""
+        extrinsic, info = zip(*map(self.decode, llrs), strict=True)
+        return np.array(extrinsic), np.array(info)
+
+    def _for_inputs(self, bits: int, scale: float) -> "Code":
+        """Return the code for integer LLRs of `bits` bits and `scale` steps a nat; 0 for floats."""
+        return self
+
+    def _standard_order(self, width: int) -> NDArray[np.int64] | None:
+        """Return the standard's bit interleaver as `column_order` does, or None without one."""
+        return None
+
+    def _remark(self, width: int) -> str | None:
+        """Return a warning if the standard never sends this code with `width` bits a symbol."""
+        return None
 
     @cached_property
     def _fingerprint(self) -> str:
-        """Tells codes and decoders apart in the keys of stored results."""
+        """A hash that tells codes and decoders apart in the keys of stored results."""
         rng = np.random.default_rng(0)
         word = self.encode(rng.integers(0, 2, self.info_bits, dtype=np.uint8))
         _, info = self.decode((1.0 - 2.0 * word) + 1.5 * rng.standard_normal(self.code_bits))
-        name = self.name + " scrambled" * self._is_scrambled
+        name = f"{self.name} {self._decoder_name}" + " scrambled" * self._is_scrambled
         return digest(name, word.tobytes(), np.rint(8 * info[:64]).astype(int).tobytes())
 
     def _checked_info(self, info: ArrayLike) -> Bits:
@@ -86,7 +151,7 @@ class Code(ABC):
 
 
 class Repetition(Code):
-    """Each bit `times` times in a row; once is no code at all."""
+    """The code that sends each bit `times` times in a row. Once is no code at all."""
 
     def __init__(self, info_bits: int, times: int) -> None:
         super().__init__("none" if times == 1 else f"rep{times}", info_bits, info_bits * times)
@@ -100,6 +165,16 @@ class Repetition(Code):
         copies = self._checked_llrs(llrs).reshape(-1, self._times)
         total = np.einsum("ij->i", copies)
         return (total[:, None] - copies).ravel(), total
+
+
+def column_order(length: int, pattern: list[int], width: int) -> NDArray[np.int64]:
+    """Return the code bit that each place of the symbols carries behind a block interleaver.
+
+    The bits are written column by column and read row by row, with the columns in the order
+    `pattern`. Numbers from `length` on are filler bits that complete the last symbol.
+    """
+    columns = np.arange(length + -length % width).reshape(len(pattern), -1)
+    return columns[pattern].T.ravel()
 
 
 def check_length(code_bits: int) -> None:

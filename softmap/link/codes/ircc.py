@@ -58,7 +58,7 @@ PAPER_WEIGHTS = (
 
 
 def ircc_name(weights: Sequence[float]) -> str:
-    """The name that `parse_code` turns into the code with these weights."""
+    """Return the name that `parse_code` turns into the code with these weights."""
     if tuple(weights) == PAPER_WEIGHTS:
         return "ircc"
     return "ircc:" + ",".join(f"{weight:.6g}" for weight in weights)
@@ -67,7 +67,7 @@ def ircc_name(weights: Sequence[float]) -> str:
 def ircc(
     info_bits: int, weights: Sequence[float] = PAPER_WEIGHTS, *, maxlog: bool = False
 ) -> TrellisCode:
-    """One trellis through all subcodes, each of which makes its weight's share of the code bits."""
+    """Return one trellis through all subcodes; each makes its weight's share of the code bits."""
     w = np.array(weights, float)
     if w.shape != RATES.shape or not np.all(w >= 0) or not abs(w.sum() - 1) < 0.01:
         raise SoftmapError(
