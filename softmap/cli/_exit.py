@@ -51,7 +51,7 @@ def command(
     plot: shared.Plot = None,
     json: Json = False,
 ) -> None:
-    """EXIT curves, and their loss against float APP in dB."""
+    """Measure EXIT curves, and their loss against float APP in dB."""
     from softmap.analysis import exit_chart
 
     design = arguments.load()
@@ -87,7 +87,7 @@ def command(
 
 
 def _compared(item: str, design: "Design", engine: str) -> tuple["Design", str]:
-    """An item of --compare; what it leaves open is as in the first curve."""
+    """Read an item of --compare. What it leaves open is as in the first curve."""
     from softmap.demapping.demapper import ENGINES
 
     rest, _, last = item.rpartition(":")

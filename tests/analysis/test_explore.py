@@ -8,12 +8,10 @@ import pytest
 
 from softmap import Design, Modulation
 from softmap.analysis import exit_chart, explore
-from softmap.analysis.exit.chart import LossEstimator
 from softmap.analysis.exit.transfer import ExitStimulus
-from softmap.analysis.exploration import explore as _explore
-from softmap.analysis.exploration._search import measure
+from softmap.analysis.exploration._cases import Case
+from softmap.analysis.exploration._exit_budget import ExitBudget
 from softmap.analysis.runner.jobs import Runner
-from softmap.analysis.runner.under_test import DetectorUnderTest
 
 QUICK = {"points": 5, "symbols": 2000}
 PINNED = {"detector": "app", "metric_bits": 32, "prior_bits": 6, "prior_frac": 2, "llr_frac": 3}
@@ -32,18 +30,18 @@ def result():
     return explore(Design(named, snr_db=5), max_loss_db=0.1, **QUICK)
 
 
+def budget_for(design):
+    stimulus = ExitStimulus(design.modulation, design.snr_db, **QUICK)
+    return ExitBudget(design, [Case(0, design.snr_db, None)], stimulus, Runner(), 1, 0.01)
+
+
 def test_the_search_comes_near_the_best_of_all_designs():
     ranges = {"y_bits": (5, 6, 7), "y_frac": (3, 4), "llr_bits": (6, 7)}
     ranges |= {"metric_frac": (2, 3, 4), "table_bits": (0, 3, 4, 5)}
     design = Design("dsm4", **PINNED)
     found = explore(design, max_loss_db=0.2, bounds=PINNED | ranges, **QUICK)
     every = [dict(zip(ranges, v, strict=True)) for v in itertools.product(*ranges.values())]
-    loss_estimator = LossEstimator(
-        ExitStimulus(design.modulation, design.snr_db, **QUICK), Runner(), None, 1, 0.01
-    )
-    measured = measure(
-        [DetectorUnderTest(design.replace(**c), "fixed") for c in every], loss_estimator
-    )
+    measured = budget_for(design).measure([design.replace(**c) for c in every])
     least = min(c.area for c in measured if c.loss <= 0.2)
     assert min(c.area for c in found.designs if c.loss <= 0.2) <= 1.02 * least
     assert {c.design for c in found.designs} <= {c.design for c in measured}
@@ -64,10 +62,10 @@ def test_nothing_beats_the_front_and_it_beats_all_else(result):
 
 def test_a_lucky_design_is_not_confirmed(result):
     lucky = replace(result.front[0], loss=0.0)
-    stimulus = ExitStimulus(lucky.design.modulation, 5, **QUICK)
-    confirmation = LossEstimator(stimulus, Runner(), None, 1, 0.01)
-    assert _explore._confirm([lucky], confirmation, 0, 0.1) is None
-    assert _explore._confirm([lucky, result.front[-1]], confirmation, 0, 0.1).area > lucky.area
+    budget = budget_for(lucky.design)
+    assert not budget.confirm([lucky], 0.1)[1]
+    winner, holds = budget.confirm([lucky, result.front[-1]], 0.1)
+    assert holds and winner.area > lucky.area
 
 
 def test_files_agree_and_the_report_stands_alone(result, tmp_path):

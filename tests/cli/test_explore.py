@@ -42,7 +42,7 @@ def test_the_winner_for_dsm8_passes_verify(cli, tmp_path):
         (("--vary", "y-bits"), "NAME="),
         (("--vary", "y-bits=4:6", "--y-bits", 5), "twice"),
         (("--vary", "y-bits=3:4", "--vary", "y-frac=6:7"), "y_frac"),
-        (("--vary", "detector=pl"), "dsm"),
+        (("--vary", "detector=pl-maxlog"), "dsm"),
         (("-o", __file__), "is a file"),
     ],
 )

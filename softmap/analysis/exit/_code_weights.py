@@ -32,7 +32,7 @@ class Subcodes:
         return DecoderCurve("ircc", self._curves[0].i_a, i_e, ber / (weights @ RATES))
 
     def fit(self, detector: Floats, rate: float) -> Floats:
-        """The weights of this `rate` that need the fewest iterations with `detector`.
+        """Return the weights of this `rate` that need the fewest iterations with `detector`.
 
         The floor may be no higher than the paper's weights would leave it. Where no weights open
         the tunnel, those that come nearest.
@@ -59,7 +59,7 @@ class Subcodes:
             return start
 
         def iterations(weights: Floats) -> tuple[float, Floats]:
-            """Proportional to the integral of 1 / gain, which is convex; and its gradient."""
+            """Return a multiple of the integral of 1 / gain, which is convex, and its gradient."""
             slowness = width / np.maximum(gains @ weights, width / 100)
             return float(slowness.mean()), -(slowness**2 @ gains) / (width * _POINTS)
 

@@ -28,7 +28,21 @@ _STRATA = 8192
 
 @dataclass(frozen=True)
 class DecoderCurve:
-    """What a decoder makes of Gaussian LLRs that carry `i_a`: extrinsic `i_e`, and its `ber`."""
+    """What a decoder makes of Gaussian LLRs.
+
+    Attributes:
+        code: The name of the code.
+        i_a: The information in the decoder's inputs, in bits, of shape (points,).
+        i_e: The information in its extrinsic outputs at each of these, in bits.
+        ber: The bit error rate of its decisions at each of these.
+
+    Examples:
+        >>> from softmap import Design
+        >>> from softmap.analysis import exit_chart
+        >>> chart = exit_chart(Design("bpsk"), code="rep2", info_bits=100, points=2, symbols=500)
+        >>> chart.decoder.i_e[[0, 25, 50]].round(1).tolist()
+        [0.0, 0.5, 1.0]
+    """
 
     code: str
     i_a: Floats
@@ -37,20 +51,20 @@ class DecoderCurve:
 
     @functools.cached_property
     def _smooth(self) -> tuple[Floats, Floats]:
-        """I_E and BER on the grid."""
+        """The I_E and the BER on the grid."""
         log_ber = smooth(self.i_a, np.log(self.ber + _LEAST_BER))
         return smooth(self.i_a, self.i_e), np.exp(log_ber)
 
 
 def smooth(x: Floats, y: Floats) -> Floats:
-    """The curve through (x, y) on the grid; one point makes a level line."""
+    """Return the curve through (x, y) on the grid; one point makes a level line."""
     return PchipInterpolator(x, y)(GRID) if len(x) > 1 else np.full(len(GRID), y[0])
 
 
 def decoder_curves(
     codes: Sequence[Code], seed: int, runner: Runner
 ) -> list[tuple[DecoderCurve, Feedback]]:
-    """The curve of each code and the shape of its outputs, from a million code bits a point."""
+    """Return each code's curve and the shape of its outputs, from a million code bits a point."""
     jobs, counts = [], []
     for code in codes:
         frames = min(max(_JOB_BITS // code.code_bits, 1), _JOB_FRAMES)
@@ -71,7 +85,7 @@ def decoder_curves(
 
 
 def _decode(code: Code, frames: int, seed: int, part: int) -> list[list[float]]:
-    """For each point: I_E, the BER, and the levels of |L|."""
+    """Return the I_E, the BER and the levels of |L| at each point."""
     rng = np.random.default_rng((seed, part, 2))
     infos = rng.integers(0, 2, (frames, code.info_bits), dtype=np.uint8)
     words = np.array([code.encode(info) for info in infos])
@@ -79,21 +93,20 @@ def _decode(code: Code, frames: int, seed: int, part: int) -> list[list[float]]:
     rows = []
     for i_a in _DECODER_POINTS:
         stop_if_cancelled()
-        decoded = [code.decode(llrs) for llrs in gaussian_priors(words, i_a, normal)]
-        extrinsic, decided = (np.array(column) for column in zip(*decoded, strict=True))
+        extrinsic, decided = code._decode_frames(gaussian_priors(words, i_a, normal))
         ber, levels = np.mean((decided < 0) != infos), magnitude_levels(extrinsic.ravel())
         rows.append([llr_information(extrinsic, words), float(ber), *levels.tolist()])
     return rows
 
 
 def _stratified_normal(count: int, rng: np.random.Generator) -> Floats:
-    """Normal draws of which every long stretch has just the right distribution."""
+    """Return normal draws of which every long stretch has just the right distribution."""
     strata = rng.permuted(np.tile(np.arange(_STRATA), (math.ceil(count / _STRATA), 1)), axis=1)
     return ndtri((strata.ravel()[:count] + rng.uniform(1e-9, 1, count)) / _STRATA)
 
 
 def final_ber(detector: Floats, decoder: DecoderCurve, iterations: int) -> float:
-    """The BER where the staircase ends; the curve of the detector is given on the grid."""
+    """Return the BER where the staircase ends, for a detector's curve on the grid."""
     feedback, ber = decoder._smooth
     i_a = i_e = 0.0
     for _ in range(iterations):
@@ -105,16 +118,16 @@ def final_ber(detector: Floats, decoder: DecoderCurve, iterations: int) -> float
 
 
 class Family:
-    """The curves of any dut at any SNR, measured as they are needed."""
+    """The curves of any detector at any SNR, measured as they are needed."""
 
     def __init__(self, stimulus: ExitStimulus, runner: Runner) -> None:
-        self._trial, self._runner = stimulus, runner
+        self._stimulus, self._runner = stimulus, runner
         self._measured: dict[tuple[str, int], Floats] = {}
 
     def threshold(
         self, dut: DetectorUnderTest, converges: Callable[[Floats], bool], start_db: float
     ) -> float | None:
-        """The least SNR at which the curve of `dut` `converges`; None if there is none."""
+        """Return the least SNR at which the detector's curve `converges`, or None."""
         good = first_pass(
             lambda step: converges(self._curve(dut, step)),
             start_db // _SNR_STEP * _SNR_STEP,
@@ -130,14 +143,14 @@ class Family:
         return high
 
     def curve(self, dut: DetectorUnderTest, snr_db: float) -> Floats:
-        """I_E on the grid."""
+        """Return the detector's I_E on the grid."""
         step, share = divmod(snr_db / _SNR_STEP, 1)
         below = self._curve(dut, int(step))
         return below + share * (self._curve(dut, int(step) + 1) - below) if share else below
 
     def _curve(self, dut: DetectorUnderTest, step: int) -> Floats:
         if (dut.key, step) not in self._measured:
-            stimulus = replace(self._trial, snr_db=step * _SNR_STEP)
+            stimulus = replace(self._stimulus, snr_db=step * _SNR_STEP)
             (transfer,) = transfers([dut], stimulus, self._runner)
             self._measured[dut.key, step] = smooth(stimulus.i_a, transfer.i_e)
         return self._measured[dut.key, step]

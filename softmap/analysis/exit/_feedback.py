@@ -20,14 +20,14 @@ _SURE = 40.0
 
 
 def magnitude_levels(llrs: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Equally likely values of |L|."""
+    """Return equally likely values of |L|."""
     ordered = np.sort(abs(llrs).astype(np.float32))
     return ordered[((np.arange(_LEVELS) + 0.5) / _LEVELS * len(ordered)).astype(int)].clip(0, _SURE)
 
 
 @dataclass(frozen=True)
 class Feedback:
-    """`levels` holds the `magnitude_levels` of a decoder's outputs, for ever better inputs."""
+    """The `magnitude_levels` of a decoder's outputs, a row each for ever better inputs."""
 
     levels: NDArray[np.float64] = field(compare=False, repr=False)
     key: str = field(init=False)
@@ -36,7 +36,7 @@ class Feedback:
         object.__setattr__(self, "key", digest(self.levels.round(4).tobytes()))
 
     def priors(self, bits: NDArray[Any], i_a: NDArray[Any], normal: NDArray[Any]) -> NDArray[Any]:
-        """Priors for `bits` at each `i_a` in turn, which are wrong as often as they claim."""
+        """Return priors for `bits` at each `i_a` in turn, wrong as often as they claim to be."""
         signs, ranks = 1.0 - 2.0 * bits.ravel(), ndtr(normal.ravel())
         order = np.argsort(ranks)
         ranks = ranks[order]

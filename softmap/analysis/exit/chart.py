@@ -1,9 +1,8 @@
 """EXIT charts, and what a detector loses against float APP."""
 
-import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,78 +15,17 @@ from softmap.golden.information import capacity, mutual_information
 from softmap.link.codes.code import Code
 from softmap.link.codes.ircc import PAPER_WEIGHTS, RATES, ircc_name
 from softmap.link.codes.names import parse_code
-from softmap.link.receiver import MAX_ITERATIONS, simulate_frame
+from softmap.link.receiver import MAX_ITERATIONS, refuse_shaping, simulate_frame
 from softmap.support.errors import SoftmapError, whole_number
 from softmap.support.progress import progress
 
 from ._convergence import DecoderCurve, Family, decoder_curves, final_ber
+from .results import ExitChart as ExitChart
+from .results import ExitCurve as ExitCurve
+from .results import FittedCode, Loss
 from .transfer import ExitStimulus, Floats, Transfer, releasing_realisations, transfers
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _THRESHOLD_POINTS = 21
-
-
-@dataclass(frozen=True)
-class Loss:
-    """dB lost against float APP: by area, at the worst point, and at a code's threshold."""
-
-    area: float
-    worst: float
-    threshold: float | None = None
-
-
-@dataclass(frozen=True)
-class FittedCode:
-    """An `ircc` with weights that suit one detector. `name` is what `--code` takes."""
-
-    name: str
-    weights: tuple[float, ...]
-    threshold_db: float
-    gain_db: float | None  # against the paper's weights
-
-
-@dataclass(frozen=True)
-class ExitCurve:
-    """One detector's transfer curve. A margin is half the width of a 95% confidence interval."""
-
-    label: str
-    i_a: Floats
-    i_e: Floats
-    i_e_margin: Floats
-    quadratic_error: Floats
-    pointwise_loss_db: Floats
-    loss_db: Loss
-    loss_margin_db: Loss
-    saturation: dict[str, float]
-    threshold_db: float | None = None
-    fitted: FittedCode | None = None
-
-
-@dataclass(frozen=True)
-class ExitChart:
-    """Curves at one SNR. `reference` is float APP's, and `trajectory` the first detector's."""
-
-    modulation: str
-    snr_db: float
-    channel: str
-    curves: tuple[ExitCurve, ...]
-    reference: Floats
-    decoder: DecoderCurve | None = None
-    trajectory: tuple[tuple[float, float], ...] = ()
-    information: dict[str, Floats] | None = None  # snr_db, mutual_information and capacity
-
-    def to_dict(self) -> dict[str, Any]:
-        """What `softmap exit --json` prints: the first curve's keys stand at the top as well."""
-        chart = asdict(self, dict_factory=_listed)
-        return {"format": 1, **chart["curves"][0], **chart}
-
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """The chart, the quadratic error and the loss; also written to `path` if there is one."""
-        from ._plot import plot_chart
-
-        return plot_chart(self, path)
 
 
 @releasing_realisations()
@@ -114,11 +52,39 @@ def exit_chart(
     scheduler: str | None = None,
     fresh: bool = False,
 ) -> ExitChart:
-    """The EXIT curves of designs for one modulation, by default at the first one's SNR.
+    """Measure the EXIT curves of designs for one modulation, and their loss against float APP.
 
-    `engine` is one for all designs, or one for each. With a `code`, each curve also gets its
-    threshold: the least SNR at which `iterations` bring the BER below `target_ber`.
-    docs/exit.md describes the rest.
+    Args:
+        designs: One demapper, or several with the same modulation.
+        snr_db: Es/N0 in dB. The default is that of the first design.
+        engine: `float`, `fixed`, `rtl` or `board`: one for all designs, or one for each.
+        mode: The modulation of a multi-mode design, counted from 0.
+        port: The serial port of the `board` engine.
+        channel: `awgn` or `rayleigh`.
+        points: The number of values of I_A from 0 to 1.
+        symbols: The number of symbols at each of them.
+        estimator: `average` charges for LLRs of the wrong scale, and `histogram` forgives them.
+        code: A name that `parse_code` knows, or a code. Each curve then gets a threshold: the least
+            SNR at which `iterations` bring the BER below `target_ber`.
+        decoder: The decoder of a code that is given by name, as `parse_code` takes it.
+        info_bits: The information bits a frame, for a code that does not fix them.
+        iterations: The most passes through detector and decoder.
+        target_ber: The BER that marks the threshold.
+        trajectory: Whether to trace one frame through the first detector and the decoder.
+        fit_ircc: Whether to fit the weights of the code `ircc` to each curve.
+        information_db: Values of Es/N0 in dB at which to compute the mutual information.
+        seed: The seed of the random numbers.
+        scheduler: The address of a Dask scheduler to run on.
+        fresh: Whether to compute stored results again.
+
+    Returns:
+        The curve of each design, beside that of float APP and of the decoder.
+
+    Examples:
+        >>> from softmap import Design
+        >>> chart = exit_chart(Design("qpsk", snr_db=0), points=2, symbols=20_000)
+        >>> chart.curves[0].i_e.round(1).tolist()
+        [0.5, 0.5]
     """
     duts = _duts(designs, engine, mode, port)
     first = duts[0]
@@ -130,6 +96,7 @@ def exit_chart(
     if code is None and (trajectory or fit_ircc):
         raise SoftmapError("a trajectory or a fit needs a code: give --code")
     outer = parse_code(code, info_bits, decoder=decoder) if isinstance(code, str) else code
+    outer = outer and first.matched_to(outer)
     if fit_ircc and not (outer and outer.name == "ircc" and all(s.design.priors for s in duts)):
         raise SoftmapError("a fit starts from --code ircc, and needs designs with priors")
     loss_estimator = LossEstimator(stimulus, runner, outer, iterations, target_ber)
@@ -149,7 +116,7 @@ def exit_chart(
 
 
 class LossEstimator:
-    """Turns measured curves into losses, with the threshold shift if there is a code."""
+    """An estimator of the losses of measured curves, and of the shift of a code's threshold."""
 
     def __init__(
         self,
@@ -159,6 +126,8 @@ class LossEstimator:
         iterations: int,
         target_ber: float,
     ) -> None:
+        if code:
+            refuse_shaping(stimulus.modulation)
         self.stimulus, self.runner = stimulus, runner
         self._iterations = whole_number("the number of iterations", iterations, 1, MAX_ITERATIONS)
         self._target = real_number("the target BER", target_ber, 1e-5, 0.4)
@@ -192,7 +161,7 @@ class LossEstimator:
         )
 
     def exact_threshold(self, priors: bool) -> float | None:
-        """That of float APP, with or without priors."""
+        """Return the threshold of float APP, with or without priors."""
         if priors not in self._exact_db:
             exact = DetectorUnderTest(self.reference.design.replace(priors=priors))
             start_db = self.stimulus.snr_db
@@ -200,7 +169,7 @@ class LossEstimator:
         return self._exact_db[priors]
 
     def fit(self, dut: DetectorUnderTest, curve: ExitCurve, *, maxlog: bool) -> FittedCode | None:
-        """The weights with the lowest threshold at the paper's rate."""
+        """Return the weights with the lowest threshold at the paper's rate."""
         from ._code_weights import Subcodes
 
         subcodes = Subcodes(self.stimulus.seed, self.runner, maxlog=maxlog)
@@ -273,14 +242,3 @@ def _information(dut: DetectorUnderTest, snrs: list[float]) -> dict[str, Floats]
         "mutual_information": mutual_information(dut.modulation, snrs),
         "capacity": capacity(snrs, dut.modulation.is_complex),
     }
-
-
-def _listed(items: list[tuple[str, Any]]) -> dict[str, Any]:
-    """A dict in which arrays have become lists."""
-
-    def plain(value: Any) -> Any:
-        if isinstance(value, dict):
-            return _listed(list(value.items()))
-        return value.tolist() if isinstance(value, np.ndarray) else value
-
-    return {key: plain(value) for key, value in items}

@@ -70,8 +70,14 @@ class ExitStimulus:
         return np.linspace(0, 1, self.points).round(12)
 
     @property
+    def entropy(self) -> float:
+        """The entropy of the source for each bit of a label, which is 1 without shaping."""
+        modulation = self.modulation
+        return modulation.entropy / modulation.bits if modulation._is_shaped else 1.0
+
+    @property
     def parts(self) -> int:
-        """Jobs, each of a few blocks; the spread of the blocks gives the confidence intervals."""
+        """The number of jobs. Each has a few blocks, whose spread gives the intervals."""
         llrs = self.symbols * self.points * self.modulation.bits
         return max(math.ceil(llrs / (_BLOCK_LLRS * _JOB_BLOCKS)), 2)
 
@@ -83,22 +89,24 @@ class ExitStimulus:
 
 @dataclass(frozen=True)
 class Transfer:
-    """Means over each block of symbols, in bits, of shape (blocks, points)."""
+    """A curve as means over each block of symbols, in bits, of shape (blocks, points)."""
 
     reference: Floats  # I_E of float APP
     slope: Floats  # of the reference, per dB
     gap: Floats  # from the reference down to this detector
     priors: bool
     rates: dict[str, float]  # shares of clipped inputs and saturated outputs
+    entropy: float  # of the source, for each bit of a label
 
     @property
     def i_e(self) -> Floats:
         return (self.reference - self.gap).mean(axis=0)
 
     def losses(self) -> tuple[Floats, Floats]:
-        """The loss in dB at each point and, last, by area; and their 95% half-widths."""
+        """Return the loss in dB at each point and, last, by area, and their 95% half-widths."""
         mean_slope = self.slope.mean(axis=0)
-        least = np.where(self.reference.mean(axis=0) > _SATURATED, _SATURATED_SLOPE, _LEAST_SLOPE)
+        is_flat = self.reference.mean(axis=0) > _SATURATED * self.entropy
+        least = np.where(is_flat, _SATURATED_SLOPE, _LEAST_SLOPE)
         slope = np.where(mean_slope > least, self.slope, least)
         weights = np.ones(slope.shape[1])
         weights[[0, -1]] = 0.5
@@ -110,7 +118,7 @@ class Transfer:
 def transfers(
     duts: Sequence[DetectorUnderTest], stimulus: ExitStimulus, runner: Runner
 ) -> list[Transfer]:
-    """The curve of each dut. One without priors is compared with APP without priors."""
+    """Return the curve of each detector. One without priors is held against APP without them."""
     jobs = []
     for part in range(stimulus.parts):
         jobs.append(Job(stimulus.key(part), functools.partial(_reference, stimulus, part)))
@@ -135,6 +143,7 @@ def transfers(
             joined(parts, "gap", dut.design.priors),
             dut.design.priors,
             {name: float(np.mean([p["rates"][name] for p in parts])) for name in parts[0]["rates"]},
+            stimulus.entropy,
         )
         for dut, parts in zip(duts, own, strict=True)
     ]
@@ -159,7 +168,7 @@ class _Realisation:
         stimulus, modulation = self.stimulus, self.stimulus.modulation
         # The third number keeps these draws apart from those of frames with the same seed.
         rng = np.random.default_rng((stimulus.seed, self.part, 1))
-        bits = rng.integers(0, 2, (self.symbols, modulation.bits), dtype=np.uint8)
+        bits = modulation._random_bits(self.symbols, rng)
         normal = rng.standard_normal(bits.shape)
         y, n0 = send(modulation.map(bits), stimulus.snr_db, stimulus.channel, rng)
         more = 10 ** (_SLOPE_DB / 10)
@@ -169,19 +178,23 @@ class _Realisation:
             self.priors = stimulus.feedback.priors(bits, stimulus.i_a, normal)
         else:
             self.priors = np.concatenate([gaussian_priors(bits, i, normal) for i in stimulus.i_a])
-        exact = self.llrs(functools.partial(detect, modulation), *self.received)
+        exact = self.llrs(self.exact, *self.received)
         self.one = 1 / (1 + np.exp(exact))
         self.entropy = self.cross_entropy(exact)
 
+    def exact(self, y: Any, n0: Any, priors: Any) -> Floats:
+        modulation = self.stimulus.modulation
+        return detect(modulation, modulation._turned_back(y), n0, priors)
+
     def llrs(self, detector: Any, y: Any, n0: Any, priors: bool = True) -> Floats:
-        """Shape (points, blocks, LLRs a block); without priors, the first point only."""
+        """Return LLRs of shape (points, blocks, LLRs a block); without priors, of one point."""
         points = self.stimulus.points if priors else 1
         noise = np.tile(n0, points) if np.ndim(n0) else n0
         llrs = detector(np.tile(y, points), noise, self.priors if priors else None)
         return llrs.clip(-700, 700).reshape(points, _JOB_BLOCKS, -1)
 
     def cross_entropy(self, llrs: Floats) -> Floats:
-        """E log2(1 + e^(-L d)) over the exact posterior of d, of shape (blocks, points)."""
+        """Return the posterior mean of log2(1 + e^(-L d)), by block and point."""
         sums = [
             np.log(1 + np.exp(-point)).sum(axis=1) + np.einsum("ij,ij->i", one, point)
             for point, one in zip(llrs, self.one, strict=False)
@@ -189,7 +202,7 @@ class _Realisation:
         return np.array(sums).T / (llrs.shape[2] * math.log(2))
 
     def rescaled(self, llrs: Floats) -> Floats:
-        """The true LLR of the histogram bin that each LLR falls into."""
+        """Return the true LLR of the histogram bin that each LLR falls into."""
         result = np.empty_like(llrs)
         for n, point in enumerate(llrs):
             bins = (np.arctan(np.exp(point / 2)) * (_BINS / (math.pi / 2))).astype(int)
@@ -214,9 +227,12 @@ def releasing_realisations() -> Iterator[None]:
 
 def _reference(stimulus: ExitStimulus, part: int) -> dict[str, Any]:
     realisation = _realisation(stimulus, part).drawn()
-    noisier = realisation.llrs(functools.partial(detect, stimulus.modulation), *realisation.noisier)
+    noisier = realisation.llrs(realisation.exact, *realisation.noisier)
     slope = (realisation.cross_entropy(noisier) - realisation.entropy) / _SLOPE_DB
-    return {"information": (1 - realisation.entropy).tolist(), "slope": slope.tolist()}
+    return {
+        "information": (stimulus.entropy - realisation.entropy).tolist(),
+        "slope": slope.tolist(),
+    }
 
 
 def _divergence(dut: DetectorUnderTest, stimulus: ExitStimulus, part: int) -> dict[str, Any]:

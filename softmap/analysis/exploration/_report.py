@@ -12,17 +12,15 @@ import jinja2
 import numpy as np
 from matplotlib import ticker
 
-from softmap.support.plotting import figure, svg_text
+from softmap.support.plotting import figure, literal, svg_text
 from softmap.support.progress import note
 from softmap.support.storage import write_files
 
-from ._search import BRAM_LUTS, DSP_LUTS, Candidate
+from .findings import BRAM_LUTS, DSP_LUTS, Candidate, Findings
 from .space import UNLIMITED
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from .explore import Exploration
 
 _LEAST_DB = 1e-3  # of the logarithmic axes
 _RATES = {
@@ -33,8 +31,8 @@ _RATES = {
 }
 
 
-def write_results(result: "Exploration", folder: Path) -> None:
-    """Write all of them, or none."""
+def write_results(result: Findings, folder: Path) -> None:
+    """Write all the files of an exploration, or none."""
     summary = result.to_dict()
     table = io.StringIO()
     writer = csv.DictWriter(table, list(summary["designs"][0]), lineterminator="\n")
@@ -52,10 +50,11 @@ def write_results(result: "Exploration", folder: Path) -> None:
         note(f"{folder / other} is left over from an earlier run, and is no result of this one.")
 
 
-def _html(result: "Exploration") -> str:
+def _html(result: Findings) -> str:
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     template = Path(__file__).with_name("_report.html").read_text(encoding="utf-8")
     drawn = {
+        "waterfalls": _waterfalls(result),
         "front": _front(result),
         "sweeps": _sweeps(result),
         "heat_maps": _heat_maps(result),
@@ -83,7 +82,7 @@ def _losses(candidates: Any) -> list[float]:
     return [max(c.loss, _LEAST_DB) if math.isfinite(c.loss) else math.nan for c in candidates]
 
 
-def _mark_budget(result: "Exploration", axes: Any) -> None:
+def _mark_budget(result: Findings, axes: Any) -> None:
     axes.axhline(max(result.max_loss_db, _LEAST_DB), color="C3", ls="--", lw=1, label="budget")
     axes.set_yscale("log")
     _plain_ticks(axes.yaxis)
@@ -96,7 +95,7 @@ def _area_axis(axes: Any, label: str) -> None:
 
 
 def _plain_ticks(axis: Any) -> None:
-    """Numbers such as 0.2 on a logarithmic axis, enough of them also where it spans little."""
+    """Label a logarithmic axis with numbers such as 0.2, also where it spans little."""
     low, high = axis.get_view_interval()
     steps = (1,) if high > 300 * low else (1, 2, 5) if high > 8 * low else (1, 1.5, 2, 3, 5, 7)
     axis.set_major_locator(ticker.LogLocator(subs=steps))
@@ -104,7 +103,7 @@ def _plain_ticks(axis: Any) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def _front(result: "Exploration") -> "Figure":
+def _front(result: Findings) -> "Figure":
     picture, (axes,) = figure(width=9.6, height=4.6)
     detectors = sorted({c.design.detector for c in result.designs})
     for detector, colour in zip(detectors, ("C0", "C1", "C2", "C4", "C5", "C6"), strict=False):
@@ -119,11 +118,38 @@ def _front(result: "Exploration") -> "Figure":
     return picture
 
 
-def _panels(count: int, height: float) -> tuple["Figure", list[Any]]:
-    picture, panels = figure(3, math.ceil(count / 3), width=3.2, height=height)
+def _panels(count: int, height: float, columns: int = 3) -> tuple["Figure", list[Any]]:
+    picture, panels = figure(
+        columns, math.ceil(count / columns), width=9.6 / columns, height=height
+    )
     for axes in panels[count:]:
         axes.remove()
     return picture, panels[:count]
+
+
+def _waterfalls(result: Findings) -> "Figure | None":
+    if not result.target_fer:
+        return None
+    count = len(result.operating_points)
+    picture, panels = _panels(count, 4.2 if count == 1 else 3.2, min(count, 2))
+    for axes, point in zip(panels, result.operating_points, strict=True):
+        curves = (
+            (point.reference_waterfall, "float APP", "k", "s--"),
+            (point.waterfall, "this core", "C0", "o-"),
+        )
+        for measured, label, colour, style in curves:
+            seen = [p for p in measured if p.frame_errors]
+            bars = np.array([abs(np.array(p.fer_interval) - p.fer) for p in seen]).reshape(-1, 2).T
+            snrs, rates = [p.snr_db for p in seen], [p.fer for p in seen]
+            axes.errorbar(snrs, rates, bars, fmt=style, color=colour, ms=3, lw=1, label=label)
+            clean = [p for p in measured if not p.frame_errors]
+            limits = [p.fer_interval[1] for p in clean]
+            axes.plot([p.snr_db for p in clean], limits, "v", color=colour, mfc="none")
+        axes.axhline(result.target_fer, color="C3", ls=":", lw=1, label="target")
+        axes.set(yscale="log", xlabel="Es/N0 (dB)", ylabel="FER")
+        axes.set_title(literal(f"{point.modulation}, {point.code}"), fontsize="medium")
+        axes.legend(fontsize="small")
+    return picture
 
 
 def _ticks(candidates: list[Candidate], name: str) -> list[str]:
@@ -131,7 +157,7 @@ def _ticks(candidates: list[Candidate], name: str) -> list[str]:
     return ["any" if (name, v) == ("metric_bits", UNLIMITED) else f"{v:g}" for v in values]
 
 
-def _sweeps(result: "Exploration") -> "Figure | None":
+def _sweeps(result: Findings) -> "Figure | None":
     sweeps = {names[0]: found for names, found in result._sweeps.items() if len(names) == 1}
     if not sweeps:
         return None
@@ -149,7 +175,7 @@ def _sweeps(result: "Exploration") -> "Figure | None":
     return picture
 
 
-def _heat_maps(result: "Exploration") -> "Figure | None":
+def _heat_maps(result: Findings) -> "Figure | None":
     maps = {names: found for names, found in result._sweeps.items() if len(names) == 2}
     if not maps:
         return None
@@ -172,7 +198,7 @@ def _heat_maps(result: "Exploration") -> "Figure | None":
     return picture
 
 
-def _saturation(result: "Exploration") -> "Figure":
+def _saturation(result: Findings) -> "Figure":
     picture, (axes,) = figure(width=9.6, height=3.0)
     for name, label in _RATES.items():
         shares = [100 * c.saturation[name] for c in result.front]

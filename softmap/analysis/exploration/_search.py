@@ -6,21 +6,19 @@ are measured. The best design so far becomes the next centre.
 """
 
 import math
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from softmap.analysis.exit.chart import Loss, LossEstimator
-from softmap.analysis.exit.transfer import Floats, transfers
 from softmap.analysis.runner.under_test import DetectorUnderTest
 from softmap.design import Design
-from softmap.hdl.area import estimate_area
 from softmap.support.errors import SoftmapError
 
+from ._exit_budget import Budget
+from .findings import Candidate
 from .space import Choice, Space
 
-BRAM_LUTS, DSP_LUTS = 400, 540  # an ECP5-85F has 83,640 LUT4s, 208 block RAMs and 156 DSPs
 _BATCH = 12  # designs at a time: their datapaths then stay cached between the steps
 _ROUNDS = 10
 _AIMS = (0.6, 0.8, 0.9, 0.97, 1.0, 1.05)  # predicted losses to try, as shares of the budget
@@ -28,84 +26,14 @@ _FRONT_AIMS = (0.125, 0.25, 0.5, 2.0, 4.0)
 _RIVAL = 1.25  # another detector is refined while its area is within this factor of the best
 
 
-@dataclass(frozen=True)
-class Candidate:
-    """A measured design. `loss` is the figure that the budget applies to, in dB."""
-
-    design: Design
-    loss: float
-    loss_db: Loss
-    margin_db: float
-    saturation: dict[str, float]
-    lut4: int
-    ff: int
-    dsp: int
-    bram: int
-    estimated_lut4: int
-    synthesised: bool = False
-    _profile: Floats = field(default_factory=lambda: np.zeros(1), repr=False, compare=False)
-
-    @property
-    def area(self) -> int:
-        """LUT4s, with each block RAM and DSP counted as its share of the device."""
-        return self.lut4 + BRAM_LUTS * self.bram + DSP_LUTS * self.dsp
-
-    @property
-    def _cost(self) -> float:
-        """The area; of two designs with the same, that with narrower ports comes first."""
-        d = self.design
-        return self.area + (d.y_bits + d.llr_bits + d.prior_bits * d.priors) / 100
-
-    def to_dict(self) -> dict[str, object]:
-        """The searched settings and the figures, flat."""
-        figures = ("area", "lut4", "ff", "dsp", "bram", "synthesised", "estimated_lut4")
-        return {
-            **Choice.of(self.design)._asdict(),
-            "loss": self.loss if math.isfinite(self.loss) else None,
-            **{f"loss_{name}_db": value for name, value in vars(self.loss_db).items()},
-            **{name: getattr(self, name) for name in figures},
-            **self.saturation,
-        }
-
-
-def measure(duts: Sequence[DetectorUnderTest], loss_estimator: LossEstimator) -> list[Candidate]:
-    """Loss and estimated area of integer cores."""
-    candidates = []
-    measured = transfers(duts, loss_estimator.stimulus, loss_estimator.runner)
-    for dut, transfer in zip(duts, measured, strict=True):
-        curve, area = loss_estimator.curve(dut, transfer), estimate_area(dut.design)
-        profile, margin = curve.pointwise_loss_db, curve.loss_margin_db.worst
-        if loss_estimator.decoder:
-            shift = curve.loss_db.threshold
-            profile, margin = np.array([math.inf if shift is None else max(shift, 0)]), 0.0
-        figures = (float(profile.max()), curve.loss_db, margin, curve.saturation)
-        cells = (area.lut4, area.ff, area.dsp, area.bram, area.lut4)
-        candidates.append(Candidate(dut.design, *figures, *cells, _profile=profile))
-    return candidates
-
-
-def pareto_front(candidates: Iterable[Candidate]) -> list[Candidate]:
-    """Those that no other beats in both area and loss, from the smallest up."""
-    front: list[Candidate] = []
-    for candidate in sorted(candidates, key=lambda c: (c._cost, c.loss)):
-        if not front or candidate.loss < front[-1].loss:
-            front.append(candidate)
-    return front
-
-
 class Search:
-    """Remembers every design that it has measured; `limit` bounds their number."""
+    """A search that remembers every design that it has measured, up to `limit` of them."""
 
     def __init__(
-        self,
-        space: Space,
-        mode: int,
-        loss_estimator: LossEstimator,
-        limit: int,
-        advance: Callable[[float], None],
+        self, space: Space, budget: Budget, limit: int, advance: Callable[[float], None]
     ) -> None:
         self.space, self.limit = space, limit
-        self._mode, self._loss_estimator, self._advance = mode, loss_estimator, advance
+        self.budget, self._advance = budget, advance
         self._seen: dict[Choice, Candidate | None] = {}  # None: there is no such core
         self._cores: dict[str, Candidate] = {}  # settings that change nothing share a core
         self._refusal: SoftmapError | None = None
@@ -115,19 +43,20 @@ class Search:
         return list(self._cores.values())
 
     def visit(self, choices: Sequence[Choice]) -> list[Candidate | None]:
-        """Measure those that are new; None for one that is invalid or beyond the limit."""
+        """Return the candidate of each choice, or None if it is invalid or beyond the limit."""
         new = [c for c in dict.fromkeys(choices) if c not in self._seen and self.space.contains(c)]
-        batch = len(new) + 1 if self._loss_estimator.runner.scheduler else _BATCH
+        batch = len(new) + 1 if self.budget.runner.scheduler else _BATCH
         for first in range(0, len(new), batch):
-            duts = {c: s for c in new[first : first + batch] if (s := self._dut(c))}
-            fresh = {s.key: s for s in reversed(duts.values()) if s.key not in self._cores}
-            wanted = list(fresh.values())[::-1][: max(self.limit - len(self._cores), 0)]
-            for dut, candidate in zip(wanted, measure(wanted, self._loss_estimator), strict=True):
-                self._cores[dut.key] = candidate
-            self._advance(len(wanted))
-            for choice, dut in duts.items():
-                if dut.key in self._cores:
-                    self._seen[choice] = replace(self._cores[dut.key], design=dut.design)
+            cores = {c: core for c in new[first : first + batch] if (core := self._core(c))}
+            fresh: dict[str, Design] = {}
+            for key, design in cores.values():
+                if key not in self._cores and len(self._cores) + len(fresh) < self.limit:
+                    fresh.setdefault(key, design)
+            self._cores.update(zip(fresh, self.budget.measure(list(fresh.values())), strict=True))
+            self._advance(len(fresh))
+            for choice, (key, design) in cores.items():
+                if key in self._cores:
+                    self._seen[choice] = replace(self._cores[key], design=design)
         return [self._seen.get(choice) for choice in choices]
 
     def run(self, budget: float) -> None:
@@ -142,7 +71,7 @@ class Search:
             self._descend(budget * aim, None, 1)
 
     def _ladder(self, detector: str) -> list[Choice]:
-        """Its middle rungs first, in case the limit is near."""
+        """Return a detector's ladder with its middle rungs first, in case the limit is near."""
         rungs = self.space.ladder(detector)
         return sorted(rungs, key=lambda rung: abs(rungs.index(rung) - len(rungs) / 2))
 
@@ -184,10 +113,11 @@ class Search:
         picks = (np.lexsort((losses, areas, np.maximum(losses, aim * budget)))[:2] for aim in _AIMS)
         return [choices[n] for pick in picks for n in pick]
 
-    def _dut(self, choice: Choice) -> DetectorUnderTest | None:
+    def _core(self, choice: Choice) -> tuple[str, Design] | None:
+        """Return a key that equal cores share, and the design; None if there is no such core."""
         try:
-            dut = DetectorUnderTest(self.space.design(choice), "fixed", self._mode)
-            return dut if dut.key else None
+            design = self.space.design(choice)
+            return DetectorUnderTest(design, "fixed").key, design
         except SoftmapError as error:
             self._refusal = self._refusal or error
             self._seen[choice] = None
@@ -195,7 +125,7 @@ class Search:
 
 
 def _rank(candidate: Candidate | None, budget: float) -> tuple[float, float, float]:
-    """Smaller is better: the least area within the budget, or else the least loss."""
+    """Return a key that sorts by area within the budget, and by loss beyond it."""
     if candidate is None:
         return math.inf, math.inf, math.inf
     return max(candidate.loss + candidate.margin_db, budget), candidate._cost, candidate.loss
