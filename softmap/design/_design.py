@@ -142,7 +142,7 @@ class Design(Settings):
 
     def _cells_for(self, modulation: Modulation) -> int:
         """Return the cells along each axis of the grid that serves a modulation."""
-        return _grid.cells_for(self, modulation)
+        return _grid.cells_for(self, modulation, self.grid_cells)
 
     def _mode_snr_db(self, mode: int) -> float:
         """Return the Es/N0 in dB at which a mode works, and at which its table is made."""

@@ -44,7 +44,8 @@ def _y_bits(draft: Draft) -> int:
         return _y_whole(draft) + draft.y_frac
     if draft.matched:  # the sample is then in nats, give or take a small factor
         return _y_whole(draft) + draft.llr_frac + 2
-    return max(_y_whole(draft) + max(round(math.log2(8 / _deviation(_usual_db(draft)))), 5), 8)
+    frac = (math.ceil if is_on_grid(draft) else round)(math.log2(8 / _deviation(_usual_db(draft))))
+    return max(_y_whole(draft) + max(frac, 5), 8)
 
 
 def _deviation(snr_db: float) -> float:

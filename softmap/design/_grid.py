@@ -20,9 +20,7 @@ _MOST_CELLS = 1023
 _MOST_PLANE_CELLS = 255
 _AXIS_FACTOR = 8  # an axis beside a plane has this many times its points
 _LOADABLE_PLANE_BITS = 8  # larger constellations separate, in every standard that has them
-# A loadable grid has the cells that this span of y needs at the usual SNR for its bits. A lopsided
-# constellation is a little wider, and loses a little more there.
-_LOADABLE_SPAN = 2.65
+_LOADABLE_SPAN = 3.2  # of y in the lopsided constellation for which a loadable grid is sized
 
 
 def mode_snr_db(design: Any, mode: int) -> float:
@@ -54,31 +52,30 @@ def is_in_plane(design: Any, modulation: Modulation) -> bool:
     return fits(modulation) or all(map(fits, design.modes))
 
 
-def cells_for(design: Any, modulation: Modulation) -> int:
+def cells_for(design: Any, modulation: Modulation, grid_cells: int) -> int:
     """Return the cells along each axis of the grid that serves a modulation."""
     if plane_bits(design) and not is_in_plane(design, modulation):
-        return int(min(_AXIS_FACTOR * (design.grid_cells + 1) - 1, _MOST_CELLS))
-    return int(design.grid_cells)
+        return min(_AXIS_FACTOR * (grid_cells + 1) - 1, _MOST_CELLS)
+    return grid_cells
 
 
 def _grid_cells(draft: Draft) -> int | None:
     if not is_on_grid(draft):
         return None
-    from softmap.golden.detectors.grid.supporting_points import (
-        ample_cells,
-        cells_across,
-        cells_needed,
-    )
+    from softmap.golden.detectors.grid.sizing import cell_counts, cells_across, is_enough
 
-    bits, needs = plane_bits(draft), []
-    for mode, modulation in enumerate(draft.modes):
-        share = _AXIS_FACTOR if bits and not is_in_plane(draft, modulation) else 1
-        snr_db = mode_snr_db(draft, mode)
-        needs += [cells_needed(part, snr_db) / share for part in modulation._components]
-    if draft.loadable:
-        usual = 3.0 * bits or max(map(usual_snr_db, draft.modes))
-        needs.append(cells_across(_LOADABLE_SPAN, usual))
-    return ample_cells(max(needs), in_plane=bits > 0, modes=len(draft.modes))
+    def serves(cells: int) -> bool:
+        return cells >= least and all(
+            is_enough(part, cells_for(draft, modulation, cells), mode_snr_db(draft, mode))
+            for mode, modulation in enumerate(draft.modes)
+            for part in modulation._components
+        )
+
+    bits = plane_bits(draft)
+    usual = 3.0 * bits or max(map(usual_snr_db, draft.modes))
+    least = cells_across(_LOADABLE_SPAN, usual) if draft.loadable else 0
+    *counts, most = cell_counts(in_plane=bits > 0, modes=len(draft.modes))
+    return next(filter(serves, counts), most)
 
 
 def _snr_list(value: Any) -> tuple[float, ...]:
@@ -116,7 +113,7 @@ class Tables:
         int,
         "Cells along each axis of the grid of supporting points.",
         default=_grid_cells,
-        default_text="what the noise needs, rounded up to fill the block RAMs",
+        default_text="the fewest that fill their block RAMs and lose under 0.015 dB",
         limits=(3, _MOST_CELLS),
     )
     entry_bits = Setting(

@@ -20,6 +20,7 @@ from softmap.golden.detectors.grid.supporting_points import (
     SCALE_BITS,
     Grid,
     deviation,
+    least_distance,
     sampled_grid,
 )
 from softmap.golden.modulations.modulation import Modulation
@@ -93,6 +94,7 @@ class GridLayout:
     Attributes:
         modes: The tables of the design's own modes.
         frac: The fraction bits of the finest entries. A mode's `shift` counts down from it.
+        has_offsets: Whether the core adds the LLRs that shaping gives the bits.
         scale_frac: The fraction bits of an axis's scale.
         weight_bits: The fraction bits of a position on the grid.
         setup_ranges: The least and the greatest value of each number in a mode's setup.
@@ -108,7 +110,8 @@ class GridLayout:
         if design.loadable:
             finest = max(self._frac_for_noise(highest_db), design.entry_bits - 3)
             self._fracs = range(design.entry_bits - _ENTRY_WHOLE_BITS, finest + 1)
-        self.modes = [self.tables(m, snr) for m, snr in zip(design.modes, snrs, strict=True)]
+        self.has_offsets = any(mode._is_shaped for mode in design.modes)
+        self.modes = list(map(self.tables, design.modes, snrs))
         self.frac = self._fracs[-1] if design.loadable else max(m.frac for m in self.modes)
 
         scales = [(a.scale, m.snr_db) for m in self.modes for g in m.grids for a in g.axes]
@@ -119,6 +122,7 @@ class GridLayout:
             least = SCALE_BITS - 1 - math.floor(math.log2(cells / _WIDEST_SPAN))
             self.scale_frac = max(self.scale_frac, least)
             fine = max(fine, 1.5)
+        fine *= 1 if design._plane_bits else 2  # on an axis, a bit costs half as many adders
         bits = min(math.ceil(math.log2(_STEPS_A_DEVIATION * fine)), design.y_frac + self.scale_frac)
         self.weight_bits = min(max(bits, 1), 8)
 
@@ -131,24 +135,33 @@ class GridLayout:
                 f"{axis}_mirrored": (0, 1),
                 **{f"{axis}_flips{n}": (0, 1) for n in range(design.bits)},
             }
+        if self.has_offsets:
+            limit = (1 << design.llr_bits - 1) - 1
+            self.setup_ranges |= {f"offset{n}": (-limit, limit) for n in range(design.bits)}
 
     def tables(self, modulation: Modulation, snr_db: float) -> ModeTables:
         """Return a modulation's supporting points at an SNR, rounded to the entries' width."""
         cells, limit = self.design._cells_for(modulation), (1 << self.design.entry_bits - 1) - 1
         grids = [sampled_grid(part, cells, snr_db) for part in modulation._components]
-        largest = max(float(abs(grid.values).max()) for grid in grids)
-        frac = max(math.floor(math.log2(limit / max(largest, 1e-3))), self._frac_for_noise(snr_db))
+        # A core that adds no offsets has them in its entries, which is as good at this SNR.
+        n0 = 0 if self.has_offsets else 10 ** (-snr_db / 10)
+        values = [grid.values + grid.offsets * n0 for grid in grids]
+        largest = max(float(abs(part).max()) for part in values)
+        # Bits that tell close points apart have weak LLRs, which need finer steps.
+        closest = min(map(least_distance, modulation._components))
+        needed = self._frac_for_noise(snr_db) + (closest < deviation(snr_db) / 2)
+        frac = max(math.floor(math.log2(limit / max(largest, 1e-3))), needed)
         frac = min(max(frac, self._fracs[0]), self._fracs[-1])
-        entries = [round_half_away(np.clip(g.values * 2.0**frac, -limit, limit)) for g in grids]
+        entries = [round_half_away(np.clip(part * 2.0**frac, -limit, limit)) for part in values]
         return ModeTables(modulation, snr_db, grids, entries, frac)
 
     def _frac_for_noise(self, snr_db: float) -> int:
-        """Return the fraction bits that give one or two output steps at this SNR.
+        """Return the fraction bits for steps of 1/8 to 1/4 nat at this SNR, in 9 to 12 bits.
 
         Finer entries would saturate sooner, and a deep fade scales saturated ones into view.
         """
-        design = self.design
-        step = max(min(2.0**-design.llr_frac, 1 / 8), 2.0 ** (5 - design.entry_bits))
+        bits = self.design.entry_bits
+        step = max(min(1 / 8, 2.0 ** (9 - bits)), 2.0 ** (5 - bits))
         return math.floor(math.log2(10 ** (snr_db / 10) / step))
 
     def setup(self, tables: ModeTables) -> dict[str, int]:
@@ -165,6 +178,12 @@ class GridLayout:
                 found[f"{name}_mirrored"] = int(axis.flips is not None)
                 for column, flips in zip(part.columns, axis.flips or (), strict=False):
                     found[f"{name}_flips{column}"] = int(flips)
+            if self.has_offsets:
+                lowest, highest = self.setup_ranges["offset0"]
+                codes = round_half_away(grid.offsets * 2**self.design.llr_frac).clip(
+                    lowest, highest
+                )
+                found |= {f"offset{n}": int(c) for n, c in zip(part.columns, codes, strict=True)}
         return found
 
     def rows(self, tables: ModeTables) -> dict[str, NDArray[np.int64]]:
@@ -256,6 +275,8 @@ class GridLayout:
                         f"{tables.snr_db:g} dB, at address {address} for {places}"
                         + "".join(f"; its sign changes with that of {name}" for name in negated)
                     )
+                    if self.has_offsets:
+                        meaning += f"; {grid.offsets[n]:.4f} nats are added to the LLR"
                     values = tuple(entries[..., n].ravel().tolist())
                     found.append(Table(f"{stem}_llr{column}", values, 0, tables.frac, meaning))
         return found

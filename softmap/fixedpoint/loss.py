@@ -1,11 +1,6 @@
-"""Measures what a detector loses against the exact one, by the mutual information of the bits.
+"""Measures what a core loses against floating-point APP, by the mutual information of the bits."""
 
-The exact LLRs leave an equivocation H about the bits, and other LLRs add their Kullback-Leibler
-divergence from the exact ones to it. The loss is the fall in SNR that would add as much.
-"""
-
-import math
-from collections.abc import Callable
+import functools
 from typing import Any
 
 import numpy as np
@@ -13,16 +8,12 @@ from numpy.typing import NDArray
 
 from softmap.design import Design
 from softmap.golden.detect import detect
+from softmap.golden.divergence import Detect, divergence_db
 from softmap.golden.modulations.modulation import Modulation
 
 from .model import IntegerModel
 
-Detect = Callable[[NDArray[Any], NDArray[np.float64]], NDArray[Any]]
-
 SYMBOLS = 20_000
-_PROBE_DB = 0.25  # the fall in SNR over which the slope of H is taken
-_LEAST_DOUBT = 20.0  # nats in all symbols; with less, a few of them would decide the result
-_SURE = 700.0  # nats; no LLR counts for more
 
 
 def core_loss_db(
@@ -67,24 +58,9 @@ def loss_db(
     The channel is AWGN, or with `fading` Rayleigh at this mean SNR. The random numbers are always
     the same. The result is NaN where the SNR is so high that hardly a bit is in doubt.
     """
-    rng = np.random.default_rng(0)
-    x = modulation._points_of(modulation._random_bits(symbols, rng))
+    x = modulation._points_of(modulation._random_bits(symbols, np.random.default_rng(0)))
     n0 = np.full(symbols, 10 ** (-snr_db / 10))
     if fading:  # one power from each quantile, so that deep fades have their true share
         n0 /= -np.log((np.arange(symbols) + 0.5) / symbols)
-    noise = rng.standard_normal((symbols, 2)) @ [1, 1j] * np.sqrt(n0 / 2)
-    exact = detect(modulation, x + noise, n0)
-    doubt = _cost(exact, exact)
-    if doubt < _LEAST_DOUBT:
-        return math.nan
-    worse = 10 ** (_PROBE_DB / 10)
-    probe = detect(modulation, x + noise * math.sqrt(worse), n0 * worse)
-    own = _cost(exact, detector(x + noise, n0)[:, : modulation.bits])
-    return _PROBE_DB * math.log(own / doubt) / math.log(_cost(probe, probe) / doubt)
-
-
-def _cost(exact: NDArray[Any], believed: NDArray[Any]) -> float:
-    """Return the cross-entropy in nats of the `believed` LLRs, for bits with the `exact` ones."""
-    believed = np.clip(believed, -_SURE, _SURE)
-    chance_of_one = 0.5 - 0.5 * np.tanh(exact / 2)
-    return float(np.sum(np.logaddexp(0, -believed) + chance_of_one * believed))
+    exact = functools.partial(detect, modulation)
+    return divergence_db(x, n0, exact, lambda y, n0: detector(y, n0)[:, : modulation.bits])

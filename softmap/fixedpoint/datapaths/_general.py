@@ -138,7 +138,8 @@ def _by_halves(
     def collapse(line: Sequence[Value], others: list[Value]) -> Value:
         for level, prior in enumerate(reversed(others)):
             pairs = [(a, b, prior) for a, b in zip(line[::2], line[1::2], strict=True)]
-            line = each(cells.graph, merge, pairs, SMALL_CELL, names=f"level{level}_pair")
+            with cells.graph.scope(f"level{level}", "Labels that differ in one bit are merged."):
+                line = each(cells.graph, merge, pairs, SMALL_CELL, names="pair")
         return line[0]
 
     lanes = [(row, second) for row in rows] + [(column, first) for column in columns]

@@ -58,17 +58,22 @@ def on_grid(cells: Cells, mode: Value, beat: Beat) -> list[Fixed]:
         for column, level in zip(part.columns, found, strict=True):
             shares[column].append(level)
 
-    def llr(level: Value, flip: Value) -> Fixed:
-        scaled = Fixed(level, layout.frac + layout.weight_bits)
-        scaled = scaled.at_most(scaled.frac + DSP_BITS - level.width).named("narrowed")
-        size = _rounded(cells, scaled.times(gain).named("product"))
-        return Fixed(flip.select(-size, size), design.llr_frac).named("llr")
+    def llr(level: Fixed, flip: Value, offset: Value) -> Fixed:
+        level = level.at_most(level.frac + DSP_BITS - level.value.width).named("narrowed")
+        limit = cells.llr_limit + max(offset.hi, -offset.lo)
+        size = _rounded(level.times(gain).named("product"), design.llr_frac, limit)
+        return Fixed(flip.select(-size, size) + offset, design.llr_frac).named("llr")
 
     with graph.scope("", "Each level is scaled by 1/N0, rounded, saturated and given its sign."):
         gain = _gain(layout, beat.inv_n0, setup["shift"])
         # All grids but the one that serves the mode hold zeros.
-        levels = [total(s).within(*hull(s)).named(f"level{n}") for n, s in enumerate(shares)]
-        return each(graph, llr, list(zip(levels, flips, strict=True)), names="bit")
+        frac = layout.frac + layout.weight_bits
+        levels = [Fixed(total(share).within(*hull(share)), frac) for share in shares]
+        lanes = [
+            (level.named(f"level{n}"), flips[n], setup.get(f"offset{n}", graph.lift(0)))
+            for n, level in enumerate(levels)
+        ]
+        return each(graph, llr, lanes, names="bit")
 
 
 def _setup(layout: GridLayout, mode: Value) -> dict[str, Value]:
@@ -185,9 +190,8 @@ def _gain(layout: GridLayout, inv_n0: Fixed, shift: Value) -> Fixed:
     return limited.cut(limited.frac + DSP_BITS - 1 - limited.value.width)
 
 
-def _rounded(cells: Cells, product: Fixed) -> Value:
+def _rounded(product: Fixed, frac: int, limit: int) -> Value:
     """Return a product as an output code. Saturating first leaves a short adder for rounding."""
-    frac, limit = cells.design.llr_frac, cells.llr_limit
     drop = product.frac - frac
     if drop <= 2:
         return product.at(frac).saturate(limit).named("rounded", frac)

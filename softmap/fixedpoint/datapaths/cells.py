@@ -78,7 +78,8 @@ class Cells:
 
     def max_star(self, a: Value, b: Value) -> Value:
         """ln(e^a + e^b)."""
-        return maximum(a, b) + self.correction(a if b.equals(0) else b - a)
+        larger = maximum(a, b)
+        return larger + self.correction(a if b.equals(0) else b - a).known_as("correction")
 
     def soft_bit(self, prior: Value, frac: int) -> tuple[Value, Value]:
         """Mean and variance of a bit sent as +-1, with `frac` fraction bits."""
@@ -149,7 +150,7 @@ class Cells:
 
         def either_side(multiple: Value, left: Value, right: Value) -> tuple[Value, Value]:
             offset = Fixed(multiple, gain.frac).at(self.frac)
-            offset.named(f"{multiple.name}_rounded" if multiple.name else "offset", self.frac)
+            offset.named(f"offset{names.get(multiple, '')}", self.frac)
             return saturate(centre + (offset + left)), saturate(centre - (offset - right))
 
         centre.named("central_step", self.frac)
@@ -158,6 +159,7 @@ class Cells:
             (multiply(gain.value, far).named(f"gain_times{far}", gain.frac), added[k], added[~k])
             for k, far in enumerate(range(levels - 2, 0, -2))
         ]
+        names = {lane[0]: levels - 2 - 2 * k for k, lane in enumerate(lanes)}
         pairs = each(self.graph, either_side, lanes, names=[""] * len(lanes))
         middle = [saturate(centre + added[(levels - 2) // 2])] * (1 - levels % 2)
         found = [left for left, _ in pairs] + middle + [right for _, right in reversed(pairs)]

@@ -24,6 +24,7 @@ from .cells import Beat, Cells
 
 _Absorb = Callable[[Cells, list[Value], Value], list[Value]]
 _Distance = tuple[Value, Value, Value]  # a ratio, whether it is below the pivot, its correction
+_ABSORBING = "One more bit is absorbed: its pivot is clamped between neighbours, and corrected."
 
 
 def app(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
@@ -127,7 +128,7 @@ def _leave_one_out(
     def descend(ratios: list[Value], others: list[Value], own: list[Value]) -> list[list[Value]]:
         with cells.graph.scope(_scope_name(own, priors)):
             for k, prior in enumerate(others):
-                with cells.graph.scope(f"sum{k}"):
+                with cells.graph.scope(f"sum{k}", _ABSORBING):
                     ratios = absorb(cells, ratios, (-prior).named("pivot", cells.frac))
         if len(own) == 1:
             return [ratios]

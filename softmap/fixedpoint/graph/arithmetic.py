@@ -25,11 +25,15 @@ def total(values: Sequence[Value]) -> Value:
 def maximum(a: Value, b: Value) -> Value:
     if b.equals(0):  # the sign decides, without a subtraction
         a, b = b, a
-    return (b - a).negative().select(a, b).within(max(a.lo, b.lo), max(a.hi, b.hi))
+    return (
+        (b - a).negative().select(a, b).known_as("larger").within(max(a.lo, b.lo), max(a.hi, b.hi))
+    )
 
 
 def minimum(a: Value, b: Value) -> Value:
-    return (b - a).negative().select(b, a).within(min(a.lo, b.lo), min(a.hi, b.hi))
+    return (
+        (b - a).negative().select(b, a).known_as("smaller").within(min(a.lo, b.lo), min(a.hi, b.hi))
+    )
 
 
 def magnitude(a: Value) -> Value:
@@ -67,25 +71,33 @@ def signed_rounded(size: Value, is_negative: Value, drop: int, limit: int) -> Va
     assert size.lo >= 0
     halves = size >> drop - 1 if drop > 0 else size << 1 - drop
     # Not `clamp`: with the comparison a stage earlier, limit and sign take one LUT a bit.
-    halves = halves.reaches(2 * limit).select(2 * limit, halves.low((2 * limit).bit_length()))
-    flipped = is_negative.select(~halves, halves)
+    is_too_large = halves.reaches(2 * limit).known_as("is_too_large")
+    halves = is_too_large.select(2 * limit, halves.low((2 * limit).bit_length())).known_as(
+        "limited"
+    )
+    flipped = is_negative.select(~halves, halves).known_as("flipped")
     return ((flipped >> 1) + flipped.low(1)).within(-limit, limit)
 
 
 def multiply(a: Value, b: Value | int, *, by_adders: bool = False) -> Value:
     """Return a * b, from adders if asked, if one is constant or if the design wants no DSPs."""
+    return _product(a, a.graph.lift(b), by_adders, 0)
+
+
+def _product(a: Value, b: Value, by_adders: bool, first_row: int) -> Value:
+    """Return a * b, as the part of a longer product that starts with the row `first_row`."""
     graph = a.graph
-    narrow, wide = sorted((a, graph.lift(b)), key=_signed_width)
+    narrow, wide = sorted((a, b), key=_signed_width)
     if "const" in (narrow.op, wide.op):
         return _times(narrow, wide.lo) if wide.op == "const" else _times(wide, narrow.lo)
     corners = [x * y for x in (narrow.lo, narrow.hi) for y in (wide.lo, wide.hi)]
     if narrow.width == 1:
-        row = narrow.low(1).select(wide, 0)
+        row = narrow.low(1).select(wide, 0).known_as(f"row{first_row}")
         return row if narrow.lo == 0 else -row
     if by_adders or graph.multipliers == "logic":
-        product = _in_halves(narrow, narrow.width // 2, wide, by_adders)
+        product = _in_halves(narrow, narrow.width // 2, wide, by_adders, first_row)
     elif _signed_width(wide) > DSP_BITS:
-        product = _in_halves(wide, DSP_BITS - 1, narrow, by_adders)
+        product = _in_halves(wide, DSP_BITS - 1, narrow, by_adders, first_row)
     else:
         return graph.node("mul", (narrow, wide), None, min(corners), max(corners))
     return product.within(min(corners), max(corners))
@@ -107,9 +119,10 @@ def _signed_width(value: Value) -> int:
     return value.width + (value.lo >= 0)
 
 
-def _in_halves(split: Value, bits: int, other: Value, by_adders: bool) -> Value:
-    high = multiply(split >> bits, other, by_adders=by_adders) << bits
-    return high + multiply(split.low(bits), other, by_adders=by_adders)
+def _in_halves(split: Value, bits: int, other: Value, by_adders: bool, first_row: int) -> Value:
+    high = _product(split >> bits, other, by_adders, first_row + bits) << bits
+    both_halves = high + _product(split.low(bits), other, by_adders, first_row)
+    return both_halves.known_as(f"rows{first_row}to{first_row + split.width - 1}")
 
 
 def _times(value: Value, constant: int) -> Value:
@@ -122,6 +135,7 @@ def _times(value: Value, constant: int) -> Value:
         return (value if len(digits) == 1 else _times(value, constant >> zeros)) << zeros
     low = sum(digits[: len(digits) // 2])
     product = _times(value, constant - low) + _times(value, low)
+    product.known_as(f"times{constant}")
     return product.within(value.lo * constant, value.hi * constant)
 
 

@@ -105,6 +105,7 @@ class Value:
     scope: Scope
     name: str = ""  # within the scope; wiring and constants have none
     frac: int | None = None  # fraction bits, where they are known
+    role: str = ""  # what it is to the named value that it leads up to
 
     @property
     def width(self) -> int:
@@ -131,9 +132,14 @@ class Value:
             pending += [(a, b, is_result) for a, b in reversed(value._argument_fracs(bits))]
         return self
 
+    def known_as(self, role: str) -> "Value":
+        """Say what `named` is to call this value if it only leads up to a named one."""
+        self.role = self.role or role
+        return self
+
     @property
     def _role(self) -> str:
-        return "negated" if self._is_negation else _ROLES[self.op]
+        return self.role or ("negated" if self._is_negation else _ROLES[self.op])
 
     def _argument_fracs(self, frac: int | None) -> list[tuple["Value", int | None]]:
         """Return each argument with its fraction bits, as far as they follow from the result's."""

@@ -29,34 +29,21 @@ def _prepare(
         from ._kernels import dsm
 
         return dsm.by_rule(component, dsm.PL, zero_bound)
-    from .grid.supporting_points import ample_cells, cells_needed
+    from .grid.sizing import cell_counts, is_enough
+    from .grid.supporting_points import sampled_grid
 
     in_plane = component.axis == "iq"
     snr_db = (3.0 if in_plane else 6.0) * component.bits if table_snr_db is None else table_snr_db
-    cells = grid_cells or ample_cells(cells_needed(component, snr_db), in_plane=in_plane)
-    return _on_grid(component, cells, snr_db)
-
-
-def _on_grid(component: Component, cells: int, snr_db: float) -> Fill:
-    import numpy as np
-
-    from .grid.interpolation import interpolate
-    from .grid.supporting_points import sampled_grid
-
-    grid = sampled_grid(component, cells, snr_db)
-    axes = np.array([(a.scale, a.origin, a.flips is not None) for a in grid.axes], float)
-    by_i, by_q = np.ones((2, component.bits))
-    for signs, axis in zip((by_i, by_q), grid.axes, strict=False):
-        signs[np.flatnonzero(axis.flips or ())] = -1
-    signs = np.array([np.ones(component.bits), by_q, by_i, by_i * by_q])
-    values = grid.values.reshape(cells + 1, -1, component.bits)
+    if grid_cells is None:
+        *counts, most = cell_counts(in_plane=in_plane)
+        grid_cells = next((cells for cells in counts if is_enough(component, cells, snr_db)), most)
+    grid = sampled_grid(component, grid_cells, snr_db)
 
     def fill(batch: Batch) -> None:
         is_repeated = not any(batch.priors.strides)  # one zero stands for absent priors
         if (batch.priors[:1] if is_repeated else batch.priors).any():
             raise SoftmapError("detector pl takes priors on DSM only; use app or maxlog")
-        i, q, n0 = (np.array(column, float) for column in batch[:3])
-        interpolate(i, q, n0, axes, signs, values, batch.columns, batch.llrs)
+        grid.fill(batch.i, batch.q, batch.n0, batch.columns, batch.llrs)
 
     return fill
 

@@ -22,7 +22,15 @@ def _locate(y: float, axis: Any, cells: int) -> tuple[int, int, float]:
 
 @compiled()
 def interpolate(
-    i: Any, q: Any, n0: Any, axes: Any, signs: Any, values: Any, columns: Any, llrs: Any
+    i: Any,
+    q: Any,
+    n0: Any,
+    axes: Any,
+    signs: Any,
+    values: Any,
+    offsets: Any,
+    columns: Any,
+    llrs: Any,
 ) -> None:
     """Fill `llrs[:, columns]` from `values`, of shape (points, points or 1, bits).
 
@@ -39,4 +47,4 @@ def interpolate(
         for n in range(len(columns)):
             level = (1 - far) * values[even_i, even_q, n] + near * values[odd_i, odd_q, n]
             level += (far - near) * values[mixed_i, mixed_q, n]
-            llrs[s, columns[n]] = level * signs[quadrant, n] * inverse
+            llrs[s, columns[n]] = level * signs[quadrant, n] * inverse + offsets[n]

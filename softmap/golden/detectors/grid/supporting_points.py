@@ -1,7 +1,8 @@
 """Supporting points on a grid, from which `pl` interpolates the LLRs of any constellation.
 
 Without priors, an LLR times N0 changes little with the SNR. So the exact LLR times N0 is sampled
-at one SNR, interpolated, and divided by each symbol's own N0.
+at one SNR, interpolated, and divided by each symbol's own N0. What shaping alone says of a bit
+does not fade with the channel, so it is kept apart and added last.
 """
 
 import functools
@@ -15,16 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from softmap.golden.detectors import Batch, exact_detector
-from softmap.golden.modulations.modulation import MAX_TABLE_BITS, Component
+from softmap.golden.modulations.modulation import MAX_TABLE_BITS, Component, label_bits
 from softmap.support.errors import SoftmapError
 
 SCALE_BITS = 4  # significant bits of an axis's scale, which a core multiplies by
 LEAST_SPAN = 0.75  # of an axis, which bounds its scale
 _MARGIN, _LEAST_MARGIN = 2.5, 0.1  # beyond the outermost point: in noise deviations, and at least
-_CELL_DEVIATIONS, _WIDEST_CELL = 1.4, 0.4  # a cell's width: in noise deviations, and at most
 _SAME_POINT = 1e-3  # of a symmetry; standards print their points to four decimals
-_AXIS_CELLS = (31, 63, 255, 511, 1023)
-_MOST_PLANE_CELLS = 127
 
 
 class GridAxis(NamedTuple):
@@ -44,15 +42,38 @@ class GridAxis(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """The supporting points of one component.
+    """Holds the supporting points of one component.
 
     Attributes:
         axes: One axis, or the two of the plane.
-        values: Each LLR times N0, of shape (cells + 1, bits) or (cells + 1, cells + 1, bits).
+        values: Each LLR less its offset, times N0. The shape is (cells + 1, bits) on an axis,
+            and (cells + 1, cells + 1, bits) in the plane.
+        offsets: Each bit's LLR before anything is received, which is zero without shaping.
     """
 
     axes: tuple[GridAxis, ...]
     values: NDArray[np.float64]
+    offsets: NDArray[np.float64]
+
+    def fill(
+        self,
+        i: NDArray[Any],
+        q: NDArray[Any],
+        n0: NDArray[Any],
+        columns: NDArray[Any],
+        llrs: NDArray[Any],
+    ) -> None:
+        """Set `llrs[:, columns]` for samples with these coordinates and noise powers."""
+        from .interpolation import interpolate
+
+        axes = np.array([(a.scale, a.origin, a.flips is not None) for a in self.axes], float)
+        by_i, by_q = np.ones((2, len(columns)))
+        for signs, axis in zip((by_i, by_q), self.axes, strict=False):
+            signs[np.flatnonzero(axis.flips or ())] = -1
+        signs = np.array([np.ones(len(columns)), by_q, by_i, by_i * by_q])
+        values = self.values.reshape(len(self.values), -1, len(columns))
+        i, q, n0 = (np.array(column, float) for column in (i, q, n0))
+        interpolate(i, q, n0, axes, signs, values, self.offsets, columns, llrs)
 
 
 @functools.lru_cache(maxsize=64)
@@ -63,13 +84,18 @@ def sampled_grid(component: Component, cells: int, snr_db: float) -> Grid:
     places = np.meshgrid(
         *((np.arange(cells + 1) - a.origin) / a.scale for a in axes), indexing="ij"
     )
-    values = centre = _exact(component, places, n0)
+    values = centre = exact_llrs(component, places, n0)
     # A chord lies on one side of its arc. Moving each point by a twelfth of the second difference
     # the other way leaves no mean error, and a sixth of the squared one.
     for k, sign in itertools.product(range(len(axes)), (-0.5, 0.5)):
         moved = [place + sign * (j == k) / axes[k].scale for j, place in enumerate(places)]
-        values = values - (_exact(component, moved, n0) - centre) / 3
-    return Grid(axes, values * n0)
+        values = values - (exact_llrs(component, moved, n0) - centre) / 3
+    offsets = np.zeros(component.bits)
+    if component.log_priors is not None:
+        shares = np.exp(component.log_priors)[component.point_of_label]
+        ones = label_bits(np.arange(len(shares)), component.bits)
+        offsets = np.log(shares @ (1 - ones) / (shares @ ones))
+    return Grid(axes, (values - offsets) * n0, offsets)
 
 
 def grid_axes(component: Component, cells: int, snr_db: float) -> tuple[GridAxis, ...]:
@@ -100,24 +126,11 @@ def deviation(snr_db: float) -> float:
     return math.sqrt(0.5 * 10 ** (-snr_db / 10))
 
 
-def cells_needed(component: Component, snr_db: float) -> float:
-    """Return how many cells along an axis keep the loss of interpolation near 0.02 dB."""
-    return cells_across(max(high - low for low, high, _ in spans(component, snr_db)), snr_db)
-
-
-def cells_across(span: float, snr_db: float) -> float:
-    """Return how many cells a span of y needs."""
-    return span / min(_CELL_DEVIATIONS * deviation(snr_db), _WIDEST_CELL)
-
-
-def ample_cells(needed: float, *, in_plane: bool, modes: int = 1) -> int:
-    """Return at least `needed` cells, and as many more as fit the same block RAMs."""
-    options: Sequence[int] = _AXIS_CELLS
-    if in_plane:
-        # The largest of three banks holds half of each mode's points, in 512 rows or a multiple.
-        options = [2 * math.isqrt((256 << k) // modes) - 1 for k in range(9)]
-        options = [cells for cells in options if cells <= _MOST_PLANE_CELLS]
-    return next((cells for cells in options if cells >= needed), options[-1])
+@functools.lru_cache(maxsize=64)
+def least_distance(component: Component) -> float:
+    """Return the least distance between two points; of very many, from the first 1024 alone."""
+    distances = (abs(component.points - point) for point in component.points[:1024])
+    return min(float(each[each > 0].min(initial=1.0)) for each in distances)
 
 
 @functools.lru_cache(maxsize=64)
@@ -141,7 +154,9 @@ def _symmetries(component: Component) -> list[tuple[bool, ...] | None]:
     return [flips(image) for image in (-x.conj(), x.conj())[: len(component.axis)]]
 
 
-def _exact(component: Component, places: Sequence[NDArray[Any]], n0: float) -> NDArray[np.float64]:
+def exact_llrs(
+    component: Component, places: Sequence[NDArray[Any]], n0: float
+) -> NDArray[np.float64]:
     """Return the component's exact LLRs at these coordinates, with the bits on a last axis."""
     i = places[0].ravel()
     q = places[1].ravel() if len(places) > 1 else np.zeros(len(i))
