@@ -28,6 +28,9 @@ def command(
         typer.Option(help="Like conv:5,7,5,7,7,7; the first polynomials are the base code."),
     ] = None,
     info_bits: shared.InfoBits = 1000,
+    interleaver: Annotated[
+        str, typer.Option(help="random (new for each frame) or spread.")
+    ] = "random",
     iterations: shared.Iterations = 10,
     channel: shared.Channel = "awgn",
     bound: Annotated[
@@ -57,6 +60,7 @@ def command(
         receivers=systems.names(receivers),
         code=code,
         info_bits=info_bits,
+        interleaver=interleaver,
         iterations=iterations,
         channel=channel,
         bound=bound,

@@ -8,9 +8,9 @@ from scipy.stats import norm
 
 import softmap
 from softmap import Design
-from softmap.analysis import clipping_rates, est_rates, hierarchical_rates
+from softmap.analysis import clipping_rates, est_rates, hierarchical_rates, layer_figures, optimize
 from softmap.analysis.ber.engine import FrameErrors, Framing, StoppingRule
-from softmap.analysis.ber.est import BOUND, _Channel, matched_filter_bound
+from softmap.analysis.ber.est import BOUND, Multipath, matched_filter_bound
 from softmap.analysis.ber.points import closed_form_point
 from softmap.analysis.ber.systems import SystemCurve, receiver_curve
 from softmap.analysis.runner.jobs import Runner
@@ -39,7 +39,7 @@ def test_the_bound_in_fading_is_that_of_maximal_ratio_combining(taps):
 
 def test_weighted_channels_give_a_rate_that_plain_draws_would_never_see():
     rng, snr = np.random.default_rng(0), 100.0
-    draws = [_Channel(8).draw(rng, 1 + snr / 16) for _ in range(3000)]
+    draws = [Multipath(8).draw(rng, 1 + snr / 16) for _ in range(3000)]
     rates = [weight * norm.sf(np.linalg.norm(taps) * snr**0.5) for taps, weight in draws]
     assert np.mean(rates) == pytest.approx(diversity_ber(20, 8), rel=0.1)
 
@@ -108,6 +108,22 @@ def test_each_system_feels_the_word_lengths_of_the_integer_demapper(system):
     exact = ber("float")
     assert ber("fixed") == pytest.approx(exact, rel=0.3)
     assert ber("fixed", y_bits=3) > 2 * exact
+
+
+@pytest.mark.parametrize("name", ["qam64-mb5", "pi2-bpsk"])
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda modulation: est_rates(Design(modulation), snr_db=10),
+        lambda modulation: clipping_rates(Design(modulation), snr_db=10, ratio=1),
+        lambda modulation: hierarchical_rates(Design(modulation), snr_db=10),
+        lambda modulation: layer_figures(modulation, snr_db=10),
+        optimize,
+    ],
+)
+def test_shaped_and_alternating_modulations_are_refused(use, name):
+    with pytest.raises(softmap.SoftmapError, match=r"equally likely|the same points"):
+        use(softmap.modulation(name))
 
 
 class Coin:

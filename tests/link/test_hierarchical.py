@@ -27,8 +27,10 @@ def test_the_frame_has_the_papers_sizes_and_its_base_receiver_a_natural_qpsk():
         ("psk8", 1, "conv:7,5,7,7,5,3"),
     ],
 )
-def test_the_first_bits_of_the_symbols_are_a_word_of_the_base_code(name, base_bits, code):
-    system = Hierarchy(softmap.modulation(name), base_bits=base_bits, code=code, info_bits=50)
+@pytest.mark.parametrize("interleaver", ["random", "spread"])
+def test_the_first_bits_are_a_word_of_the_base_code(name, base_bits, code, interleaver):
+    sizes = {"base_bits": base_bits, "code": code, "info_bits": 50}
+    system = Hierarchy(softmap.modulation(name), interleaver=interleaver, **sizes)
     frame = _LayeredFrame(system, np.random.default_rng(1))
     base = frame.base_layer.interleaver.gather(frame.bits[:, :base_bits])
     np.testing.assert_array_equal(base, system.base_code.encode(frame.info))
@@ -36,6 +38,16 @@ def test_the_first_bits_of_the_symbols_are_a_word_of_the_base_code(name, base_bi
     np.testing.assert_array_equal(whole, system.code.encode(frame.info))
     for receiver in ("base", "enhancement", "reference"):
         assert system.simulate_frame(receiver, snr_db=30).errors == 0
+
+
+def test_spread_interleavers_keep_nearby_bits_of_the_base_code_out_of_one_symbol():
+    def nearest(interleaver):
+        frame = _LayeredFrame(
+            Hierarchy(BUTTERFLY, interleaver=interleaver), np.random.default_rng(0)
+        )
+        return abs(np.diff(frame.base_layer.interleaver.scatter(np.arange(2004)))).min()
+
+    assert nearest("random") < 6 and nearest("spread") > 16
 
 
 def test_the_enhancement_layer_beats_the_reference_where_the_base_layer_does_not():
@@ -53,6 +65,8 @@ def test_the_enhancement_layer_beats_the_reference_where_the_base_layer_does_not
         ({"code": "rep3"}, "a code like"),
         ({"code": "conv:5,7,7,7"}, "2/6"),
         ({"code": "conv:5,7,5,7,7,17"}, "longest"),
+        ({"interleaver": "sprea"}, "did you mean 'spread'"),
+        ({"base": softmap.modulation("pi2-bpsk"), "base_bits": 1}, "pi2-bpsk"),
         ({"base_bits": 6}, "from 1 to 5"),
         ({"base": softmap.modulation("psk8")}, "2 bits"),
     ],

@@ -45,15 +45,45 @@ def clipping_rates(
     scheduler: str | None = None,
     fresh: bool = False,
 ) -> SystemRates:
-    """Simulate BICM-ID with symbols clipped at `ratio`, or to a peak ratio of `peak_db`.
+    """Simulate BICM-ID with a transmitter that clips its peaks.
 
-    `receivers` names the compensations to try (`none`, `soft`, `optimal`) and, as `unclipped`,
-    the link without a clipper. docs/systems.md describes the rest.
+    Args:
+        design: The modulation before clipping, and its demapper.
+        snr_db: One Es/N0 in dB, or several.
+        ebn0_db: The same as Eb/N0, in place of `snr_db`.
+        ratio: The clipping threshold, as a multiple of the r.m.s. value.
+        peak_db: The peak-to-average power ratio to reach, in dB, in place of `ratio`.
+        receivers: One or more of the compensations `none`, `soft` and `optimal`, and of
+            `unclipped`, which is the link without a clipper. All see the same bits and noise.
+        code: The outer code, or its name.
+        info_bits: The number of information bits a frame, for a code given by name.
+        iterations: The most iterations of demapper and decoder.
+        channel: `awgn` or `rayleigh`.
+        engine: `float`, `fixed`, `rtl` or `board`.
+        mode: The index of the modulation, in a design with several.
+        port: The serial port of the `board` engine.
+        frames: The most frames a point. The default is a million information bits' worth.
+        precision: The standard error, as a share of the BER, at which a point ends. With 0, all
+            frames are run.
+        seed: The seed of all random numbers.
+        scheduler: The address of a Dask scheduler to run on, in place of this machine's cores.
+        fresh: Whether to compute stored points again.
+
+    Returns:
+        One curve a receiver. `facts` holds `code`, `ebn0_db`, the clipper's `ratio`, `gain` and
+        `peak_db`, and `unclipped_peak_db`. Over AWGN and for up to 16 bits a symbol, it also
+        holds `information` and `unclipped_information`, in bits a symbol at each SNR.
+
+    Examples:
+        >>> from softmap import Design
+        >>> rates = clipping_rates(Design("psm6"), ebn0_db=7, peak_db=2, frames=4)
+        >>> rates.curve("soft").points[0].ber < rates.curve("none").points[0].ber
+        True
     """
     dut = DetectorUnderTest(design, engine, mode, port)
     modulation = dut.modulation
     clipper = Clipper(modulation, ratio=ratio, peak_db=peak_db)
-    outer = code if isinstance(code, Code) else parse_code(code, info_bits)
+    outer = dut.matched_to(code if isinstance(code, Code) else parse_code(code, info_bits))
     names = chosen("receiver", receivers, ("unclipped", *COMPENSATIONS))
     if not design.priors and {"soft", "optimal"} & set(names):
         raise SoftmapError("clipping compensation needs a design with priors")

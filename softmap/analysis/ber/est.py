@@ -50,13 +50,40 @@ def est_rates(
     scheduler: str | None = None,
     fresh: bool = False,
 ) -> SystemRates:
-    """Simulate the `soft` and `hard` receivers of `link.Est`, uncoded; a frame is one block.
+    """Simulate the uncoded receivers of `link.Est`. A frame is one block.
 
-    `channel` is `proakis-b`, `fading<L>` (L Rayleigh taps of equal power, new for each block) or
-    the taps, which are scaled to energy 1. docs/systems.md describes the rest.
+    Args:
+        design: The modulation and its demapper.
+        snr_db: One Es/N0 in dB, or several. The energy of the cyclic prefix is not counted.
+        channel: `proakis-b`; `fading<L>`, for L Rayleigh taps of equal power that are drawn anew
+            for each block; or the taps themselves, which are scaled to energy 1.
+        receivers: `soft`, `hard` or both. They see the same bits, channels and noise.
+        block: The number of symbols a block.
+        iterations: The number of iterations of equaliser and demapper.
+        engine: `float`, `fixed`, `rtl` or `board`.
+        mode: The index of the modulation, in a design with several.
+        port: The serial port of the `board` engine.
+        frames: The most blocks a point. The default is a million bits' worth.
+        precision: The standard error, as a share of the BER, at which a point ends. With 0, all
+            frames are run.
+        seed: The seed of all random numbers.
+        scheduler: The address of a Dask scheduler to run on, in place of this machine's cores.
+        fresh: Whether to compute stored points again.
+
+    Returns:
+        One curve a receiver and, where it can be computed, the `matched-filter bound`. `facts`
+        holds `block`, `prefix` and `iterations`, and either the `taps` as pairs of real and
+        imaginary parts or the number of `fading_taps`.
+
+    Examples:
+        >>> from softmap import Design
+        >>> rates = est_rates(Design("psk8"), snr_db=16, receivers="soft", frames=2)
+        >>> first, *_, last = rates.curve("soft").points[0].by_iteration
+        >>> first > 0.1 and last < 0.001
+        True
     """
     dut = DetectorUnderTest(design, engine, mode, port)
-    modulation, snrs, path = dut.modulation, snr_list(snr_db), _Channel.parse(channel)
+    modulation, snrs, path = dut.modulation, snr_list(snr_db), Multipath.parse(channel)
     whole_number("the block length", block, max(path.length, 2), 1 << 20)
     whole_number("the seed", seed, 0, MAX_SEED)
     shared: dict[str, Any] = {"block": block, "prefix": path.length - 1, "iterations": iterations}
@@ -68,8 +95,7 @@ def est_rates(
         raise SoftmapError(f"{iterations} iterations on blocks of {block:,} need too much memory")
     rule, runner = StoppingRule.to_precision(precision, frames), dut.runner(scheduler, fresh)
     curves = [
-        receiver_curve(est.receiver, _Equaliser(dut, est, path), snrs, rule, runner)
-        for est in systems
+        receiver_curve(est.receiver, EstLink(dut, est, path), snrs, rule, runner) for est in systems
     ]
     if all(c.is_bijective and c.bits <= _MAX_BOUND_BITS for c in modulation._components):
         curves.append(matched_filter_bound(modulation, snrs, 0 if path.taps else path.length))
@@ -81,7 +107,7 @@ def est_rates(
 def matched_filter_bound(
     modulation: Modulation, snrs: Sequence[float], fading_taps: int
 ) -> SystemCurve:
-    """The BER without interference: that over AWGN, at all the energy that the taps collect."""
+    """Return the BER without interference, which is that over AWGN at the taps' whole energy."""
 
     def over_awgn(n0: float) -> float:
         parts = ((c.points[c.point_of_label] + 0j, c.bits) for c in modulation._components)
@@ -103,19 +129,21 @@ def matched_filter_bound(
 
 
 def _typical_fade(modulation: Modulation, n0: float, taps: int) -> float:
-    """How many times weaker than the mean the channels are in which neighbours are confused."""
+    """Return how many times weaker than the mean a channel is that confuses two neighbours."""
     planes = (np.column_stack([c.points.real, c.points.imag]) for c in modulation._components)
     nearest = min(KDTree(plane).query(plane, k=2)[0][:, 1].min() for plane in planes)
     return float(1 + nearest**2 / (4 * n0 * taps))
 
 
 @dataclass(frozen=True)
-class _Channel:
+class Multipath:
+    """A channel with fixed taps, or with fading ones."""
+
     length: int
     taps: tuple[complex, ...] = ()  # none where it fades
 
     @classmethod
-    def parse(cls, channel: Any) -> "_Channel":
+    def parse(cls, channel: Any) -> "Multipath":
         given = channel
         if isinstance(channel, str):
             text = "".join(channel.lower().split())
@@ -135,7 +163,7 @@ class _Channel:
         return cls(len(taps), tuple((taps / np.linalg.norm(taps)).tolist()))
 
     def draw(self, rng: np.random.Generator, fade: float) -> tuple[NDArray[Any], float]:
-        """One block's taps, and the weight of its errors.
+        """Draw one block's taps, and return them with the weight of its errors.
 
         Nearly all errors happen in rare, weak channels. Two blocks in three are therefore drawn
         weaker, by up to `fade`, and weighted down to match (importance sampling).
@@ -149,10 +177,12 @@ class _Channel:
 
 
 @dataclass(frozen=True)
-class _Equaliser:
+class EstLink:
+    """One EST receiver, as a link for the error-rate engine."""
+
     dut: DetectorUnderTest
     est: Est
-    channel: _Channel
+    channel: Multipath
 
     @property
     def key(self) -> str:

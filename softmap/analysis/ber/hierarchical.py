@@ -29,6 +29,7 @@ def hierarchical_rates(
     receivers: str | Sequence[str] = RECEIVERS,
     code: str | None = None,
     info_bits: int = 1000,
+    interleaver: str = "random",
     iterations: int = 10,
     channel: str = "awgn",
     bound: bool = False,
@@ -40,16 +41,53 @@ def hierarchical_rates(
     scheduler: str | None = None,
     fresh: bool = False,
 ) -> SystemRates:
-    """Simulate the `base`, `enhancement` and `reference` receivers of a `link.Hierarchy`.
+    """Simulate the receivers of a `link.Hierarchy`, and the link without layers.
 
-    Each gets a demapper for its own constellation, with the settings of `design`. `bound` adds
-    the layers' curves with error-free feedback. docs/systems.md describes the rest.
+    Args:
+        design: The constellation that is sent, and the settings of the demappers. Each receiver
+            gets a demapper for its own constellation with these settings.
+        snr_db: One Es/N0 in dB, or several.
+        base_bits: The number of leading bits of a label that form the base layer.
+        base: The constellation that the base receiver assumes; see `link.Hierarchy`.
+        receivers: One or more of `base`, `enhancement` and `reference`.
+        code: The name of a convolutional code whose first polynomials are the base code.
+        info_bits: The number of information bits a frame.
+        interleaver: `random`, which is drawn anew for each frame, or `spread`.
+        iterations: The most iterations of demapper and decoder.
+        channel: `awgn` or `rayleigh`.
+        bound: Whether to add the curves `base bound` and `enhancement bound`, which have
+            error-free feedback.
+        engine: `float`, `fixed` or `rtl`.
+        mode: The index of the modulation, in a design with several.
+        frames: The most frames a point. The default is a million information bits' worth.
+        precision: The standard error, as a share of the BER, at which a point ends. With 0, all
+            frames are run.
+        seed: The seed of all random numbers.
+        scheduler: The address of a Dask scheduler to run on, in place of this machine's cores.
+        fresh: Whether to compute stored points again.
+
+    Returns:
+        One curve a receiver. `facts` holds the names `code` and `base_code` and, for up to 10
+        bits a symbol, the `layer_figures` at each SNR as `layers`.
+
+    Examples:
+        >>> from softmap import Design
+        >>> rates = hierarchical_rates(Design("qam64-butterfly"), snr_db=3, frames=20)
+        >>> [c.receiver for c in sorted(rates.curves, key=lambda c: c.points[0].ber)]
+        ['enhancement', 'reference', 'base']
     """
     if engine == "board":
         raise SoftmapError("a board holds one demapper, and the layers need several; use rtl")
     whole = DetectorUnderTest(design, engine, mode)
     modulation = whole.modulation
-    system = Hierarchy(modulation, base_bits=base_bits, code=code, info_bits=info_bits, base=base)
+    system = Hierarchy(
+        modulation,
+        base_bits=base_bits,
+        code=code,
+        info_bits=info_bits,
+        base=base,
+        interleaver=interleaver,
+    )
     names, snrs = chosen("receiver", receivers, RECEIVERS), snr_list(snr_db)
     whole_number("the number of iterations", iterations, 1, MAX_ITERATIONS)
     whole_number("the seed", seed, 0, MAX_SEED)
@@ -63,10 +101,10 @@ def hierarchical_rates(
         dut = whole
         if name != "enhancement":
             dut = DetectorUnderTest(_design_for(design, system.constellation(name)), engine)
-        common = (system, name, dut, iterations if design.priors else 1, channel, seed)
-        receiving[name] = _Receiver(*common, perfect_feedback=False)
+        common = (system, name, dut, iterations if design.priors else 1, seed, channel)
+        receiving[name] = LayerLink(*common)
         if bound and name != "reference":
-            receiving[f"{name} bound"] = _Receiver(*common, perfect_feedback=True)
+            receiving[f"{name} bound"] = LayerLink(*common, perfect_feedback=True)
     curves = tuple(
         receiver_curve(name, receiver, snrs, rule, runner) for name, receiver in receiving.items()
     )
@@ -81,27 +119,30 @@ def hierarchical_rates(
 
 
 def _design_for(design: Design, constellation: Modulation) -> Design:
-    """The same formats; a detector that needs a superposition gives way to the exact one."""
+    """Return the design for another constellation, with the exact detector if its own fails."""
     serves = find_detector(design.detector).serves([constellation])
     detector = design.detector if serves else exact_detector().name
     return design.replace(modulation=constellation, detector=detector, fold=None)
 
 
 @dataclass(frozen=True)
-class _Receiver:
+class LayerLink:
+    """One receiver of a hierarchy, as a link for the error-rate engine."""
+
     system: Hierarchy
     name: str
     dut: DetectorUnderTest
     iterations: int
-    channel: str
     seed: int
-    perfect_feedback: bool
+    channel: str = "awgn"
+    perfect_feedback: bool = False
 
     @property
     def key(self) -> str:
         signal = (modulation_key(self.system.modulation), self.system.code._fingerprint)
         options = (self.name, self.iterations, self.channel, self.seed, self.perfect_feedback)
-        return key_of("hierarchical", signal, self.system.base.bits, self.dut.key, options)
+        layers = (self.system.base.bits, self.system.interleaver)
+        return key_of("hierarchical", signal, layers, self.dut.key, options)
 
     @property
     def framing(self) -> Framing:

@@ -17,21 +17,21 @@ _NEGLIGIBLE = 1e-12  # of the probability at a ray's first crossing
 
 
 def _offsets(points: Points, bits: int, column: int) -> Points:
-    """From each neighbour to each point: the same layer bits but for `column`, any other bits."""
+    """Return the vectors to each point from those whose layer bits differ in `column` alone."""
     groups = points.reshape(1 << bits, -1)
     opposite = groups[np.arange(1 << bits) ^ (1 << column)]
     return (groups[:, :, None] - opposite[:, None, :]).reshape(len(points), -1)
 
 
 def harmonic_mean(points: Points, bits: int) -> float:
-    """The harmonic mean of the squared distances to neighbours; 0 where two of them coincide."""
+    """Return the harmonic mean of the squared distances to neighbours, or 0 if two coincide."""
     with np.errstate(divide="ignore"):
         costs = [np.mean(abs(_offsets(points, bits, n)) ** -2.0) for n in range(bits)]
     return float(1 / np.mean(costs))
 
 
 def repulsion(points: Points, bits: int) -> Points:
-    """The step away from each point's neighbours, weighted by their inverse squared distance.
+    """Return each point's step away from its neighbours, by their inverse squared distances.
 
     The paper's formula divides by `bits`, but its Table 1 was computed without.
     """
@@ -44,12 +44,12 @@ def repulsion(points: Points, bits: int) -> Points:
 
 
 def hard_errors(points: Points, bits: int, n0: float) -> tuple[float, Points]:
-    """The layer's bit error probability with nearest-point decisions, and each point's step
-    away from where its errors land.
+    """Return the bit error probability of nearest-point decisions, and a step for each point.
 
-    The paper sums over a fine grid of the plane. This is that sum's limit: along a ray from a
-    point the direction is constant and the Gaussian integrates in closed form, which leaves a
-    sum over angles that is as good at high SNR as at low.
+    The step leads away from where the point's errors land. The paper sums over a fine grid of the
+    plane, and this is that sum's limit. Along a ray from a point the direction is constant and
+    the Gaussian integrates in closed form, which leaves a sum over angles that is as good at
+    high SNR as at low.
     """
     layer_labels = np.arange(len(points)) // (len(points) >> bits)
     wrong = np.bitwise_count(layer_labels[:, None] ^ layer_labels) / bits

@@ -33,7 +33,21 @@ _Bounds = tuple[_PerLayer | None, _PerLayer | None]
 
 @dataclass(frozen=True)
 class LayerFigures:
-    """What a receiver of the first `bits` bits of each label gets from a constellation."""
+    """The figures of merit of one layer of a constellation.
+
+    Attributes:
+        bits: The number of leading bits of a label that the layer's receiver reads.
+        harmonic_mean: The harmonic mean of the squared distances between points whose layer bits
+            differ in one place, at mean energy 1. A large one lowers the error floor.
+        bit_error_probability: The share of wrong layer bits with nearest-point decisions. A
+            small one lets the iterations start.
+
+    Examples:
+        >>> import softmap
+        >>> (layer,) = layer_figures(softmap.modulation("qpsk"), snr_db=10)
+        >>> layer.bits, round(layer.harmonic_mean, 3), round(layer.bit_error_probability, 5)
+        (2, 2.0, 0.00078)
+    """
 
     bits: int
     harmonic_mean: float
@@ -42,7 +56,21 @@ class LayerFigures:
 
 @dataclass(frozen=True)
 class Optimized:
-    """The new constellation, each layer's figures after 0, 1, ... steps, and why it ended."""
+    """The result of `optimize`.
+
+    Attributes:
+        modulation: The new constellation, with the old labels and mean energy 1.
+        history: The figures of each layer after 0, 1, ... iterations.
+        stopped: The reason why the run ended.
+        start: The constellation that the run started from.
+        snr_db: The Es/N0 of the error probabilities, in dB.
+
+    Examples:
+        >>> import softmap
+        >>> result = optimize(softmap.modulation("psk8"), iterations=2)
+        >>> len(result.history), result.stopped
+        (3, '2 iterations are done')
+    """
 
     modulation: Modulation
     history: tuple[tuple[LayerFigures, ...], ...]
@@ -51,7 +79,19 @@ class Optimized:
     snr_db: float
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """How the points moved, also written to `path` if there is one."""
+        """Draw how the points moved.
+
+        Args:
+            path: A `.png`, `.svg` or `.pdf` file to write the plot to.
+
+        Returns:
+            The Matplotlib figure.
+
+        Examples:
+            >>> import softmap
+            >>> optimize(softmap.modulation("psk8"), iterations=1).plot().axes[0].get_title()
+            'psk8'
+        """
         result, (axes,) = figure(width=5.2, height=5.2)
         self._draw(axes)
         return save_figure(result, path)
@@ -69,9 +109,22 @@ class Optimized:
 def layer_figures(
     modulation: Modulation, *, snr_db: float, layers: Sequence[int] | None = None
 ) -> tuple[LayerFigures, ...]:
-    """The harmonic mean and the hard-decision bit error probability of each layer.
+    """Compute the harmonic mean and the bit error probability of each layer.
 
-    `layers` counts the bits that each receiver reads, such as (2, 6); the last may be left out.
+    Args:
+        modulation: A constellation of up to 10 bits a symbol.
+        snr_db: The Es/N0 of the error probabilities, in dB.
+        layers: The number of leading bits that each receiver reads, in rising order, such as
+            (2, 6). A layer of all bits is added if it is not there.
+
+    Returns:
+        The figures of each layer, from the base layer up.
+
+    Examples:
+        >>> import softmap
+        >>> figures = layer_figures(softmap.modulation("qam64-butterfly"), snr_db=15, layers=[2])
+        >>> [(layer.bits, round(layer.harmonic_mean, 3)) for layer in figures]
+        [(2, 2.847), (6, 0.689)]
     """
     return _measure(_points(modulation), _layers(modulation, layers), _noise(snr_db))
 
@@ -90,9 +143,32 @@ def optimize(
 ) -> Optimized:
     """Move the points, with their labels, to raise harmonic means and lower error probabilities.
 
-    `xi` scales the step for the harmonic mean and `beta` that for the error probability, each
-    one number or one a layer. The result is the last constellation whose figures lie within
-    the (lowest, highest) bounds and, with `stop_when_worse`, are no worse than those before.
+    Each step size and each bound is one number, or one a layer.
+
+    Args:
+        modulation: The constellation to start from, of up to 10 bits a symbol.
+        snr_db: The Es/N0 of the error probabilities, in dB. The default is the modulation's
+            usual one.
+        layers: The number of leading bits that each receiver reads, in rising order, such as
+            (2, 6). A layer of all bits is added if it is not there.
+        xi: The size of the step for the harmonic mean. The default is 0.01 for the top layer and
+            0.1 for those below.
+        beta: The size of the step for the error probability. The default is a quarter of the
+            number of points.
+        iterations: The most iterations. With 0, the start is only measured.
+        stop_when_worse: Whether to end before any figure of any layer gets worse.
+        harmonic_bounds: The lowest and the highest harmonic mean. The run ends before a layer
+            passes one, and None sets no bound.
+        error_bounds: The same for the bit error probability.
+
+    Returns:
+        The last constellation that met all conditions, with the figures on the way to it.
+
+    Examples:
+        >>> import softmap
+        >>> result = optimize(softmap.modulation("qam16-ray"), xi=0.1, beta=0, iterations=2)
+        >>> [round(layer.harmonic_mean, 4) for (layer,) in result.history]
+        [2.719, 2.9102, 3.0555]
     """
     snr_db = usual_snr_db(modulation) if snr_db is None else snr_db
     points, bits, n0 = _points(modulation), _layers(modulation, layers), _noise(snr_db)
@@ -175,6 +251,7 @@ def _noise(snr_db: float) -> float:
 
 
 def _points(modulation: Modulation) -> Points:
+    modulation._require_plain("a figure of merit")
     if modulation.bits > MAX_BITS:
         raise SoftmapError(
             f"layer figures are for up to {MAX_BITS} bits a symbol, "

@@ -21,19 +21,29 @@ _LEAST_RATIO = 1e-3
 
 
 class Clipper:
-    """Limits the magnitude of each symbol to `ratio`, then amplifies to mean energy 1 again.
+    """A limiter of each symbol's magnitude, followed by the gain that restores mean energy 1.
 
-    Give either the clipping `ratio` (threshold over r.m.s. value) or `peak_db`, the
-    peak-to-average power ratio to reach.
+    Args:
+        modulation: The modulation whose symbols are clipped.
+        ratio: The clipping threshold, as a multiple of the r.m.s. value.
+        peak_db: The peak-to-average power ratio to reach, in dB, in place of `ratio`.
 
-    >>> clipper = Clipper(Modulation.from_points([-3, -1, 1, 3]), ratio=1)
-    >>> round(clipper.gain, 3), round(clipper.peak_db, 2)
-    (1.291, 2.22)
+    Attributes:
+        modulation: The modulation before clipping.
+        ratio: The clipping threshold, which is at most the modulation's peak.
+        gain: The factor on the amplitude after clipping.
+        peak_db: The peak-to-average power ratio of what is sent, in dB.
+
+    Examples:
+        >>> clipper = Clipper(Modulation.from_points([-3, -1, 1, 3]), ratio=1)
+        >>> round(clipper.gain, 3), round(clipper.peak_db, 2)
+        (1.291, 2.22)
     """
 
     def __init__(
         self, modulation: Modulation, *, ratio: float | None = None, peak_db: float | None = None
     ) -> None:
+        modulation._require_plain("clipping")
         self.modulation = modulation
         self._powers, self._shares = _power_distribution(modulation)
         if ratio is None and peak_db is not None:
@@ -48,20 +58,50 @@ class Clipper:
         self.peak_db = self._peak_db(self.ratio)
 
     def __call__(self, symbols: ArrayLike) -> NDArray[Any]:
-        """What is sent in place of `symbols`."""
+        """Clip and amplify symbols, and keep their phases.
+
+        Args:
+            symbols: Symbols of the modulation, of any shape.
+
+        Returns:
+            The samples to send, of the same shape.
+
+        Examples:
+            >>> pam = Modulation.from_points([-3, -1, 1, 3])
+            >>> Clipper(pam, ratio=1)(pam.points).round(3).tolist()
+            [-1.291, -0.577, 0.577, 1.291]
+        """
         return self.gain * self._limited(np.asarray(symbols))
 
     @cached_property
     def clipped(self) -> Modulation:
-        """The constellation that is sent, for up to 16 bits a symbol."""
+        """The constellation that is sent. It exists for up to 16 bits a symbol."""
         name = f"{self.modulation.name}-clipped"
         return Modulation.from_points(self(self.modulation.points), name=name)
 
     def compensated(self, detector: Detector, *, compensation: str = "soft") -> Detector:
-        """A detector for clipped samples, from one for the unclipped modulation.
+        """Turn a detector of the unclipped modulation into one of clipped samples.
 
-        It subtracts an estimate of the clipping noise, made from the priors. `soft` clips the
-        symbol's mean as the transmitter would; `optimal` averages over all labels.
+        The new detector undoes the gain, and subtracts an estimate of the clipping noise that it
+        makes from the priors.
+
+        Args:
+            detector: A function of `(y, n0, priors)` that returns extrinsic LLRs of shape
+                (symbols, bits), such as a `Demapper`.
+            compensation: `soft` clips each symbol's mean as the transmitter would, `optimal`
+                averages the clipping noise over all labels, and `none` subtracts nothing.
+
+        Returns:
+            A detector with the same arguments and result.
+
+        Examples:
+            >>> import softmap
+            >>> design = softmap.Design("psm4")
+            >>> clipper = Clipper(design.modulation, ratio=1)
+            >>> detector = clipper.compensated(softmap.Demapper(design))
+            >>> y = clipper(design.modulation.map([[0, 0, 1, 0]]))
+            >>> (detector(y, 0.01, np.array([[9.0, 9, -9, 9]])) < 0).tolist()
+            [[False, False, True, False]]
         """
         if compensation not in COMPENSATIONS:
             raise unknown("compensation", str(compensation), COMPENSATIONS)
@@ -100,7 +140,7 @@ class Clipper:
 
 
 def _power_distribution(modulation: Modulation) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The squared magnitude of each distinct point, and how often it is sent."""
+    """Return the squared magnitude of each distinct point, and how often it is sent."""
     powers: NDArray[Any] = np.zeros(1)
     shares: NDArray[Any] = np.ones(1)
     for component in modulation._components:

@@ -26,11 +26,22 @@ _GUESSING_POWER = 2.0  # of the error of a decision that is independent of the s
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Est:
-    """The transmitter and the receiver for blocks of `block` symbols.
+    """The transmitter and the iterative equaliser for blocks of symbols.
 
-    The transform is a unitary inverse DFT and then a permutation drawn from `seed`. A cyclic
-    prefix of `prefix` samples allows channels of up to `prefix + 1` taps. The `soft` receiver
-    feeds back the means of the symbols, the `hard` one its decisions.
+    The transform is a unitary inverse DFT and then a random permutation.
+
+    Attributes:
+        modulation: The modulation of the symbols.
+        block: The number of symbols a block.
+        prefix: The number of samples of the cyclic prefix. A channel may have one tap more.
+        receiver: `soft` feeds back the means of the symbols, and `hard` the decisions.
+        iterations: The number of iterations of equaliser and demapper.
+        seed: The seed of the permutation, which both ends must share.
+
+    Examples:
+        >>> import softmap
+        >>> Est(modulation=softmap.modulation("qpsk"), block=64, receiver="hard").prefix
+        16
     """
 
     modulation: Modulation
@@ -41,6 +52,7 @@ class Est:
     seed: int = 0
 
     def __post_init__(self) -> None:
+        self.modulation._require_plain("EST equalisation")
         whole_number("the block length", self.block, 2, _MAX_BLOCK)
         whole_number("the cyclic prefix", self.prefix, 0, self.block - 1)
         whole_number("iterations", self.iterations, 1, 1000)
@@ -54,7 +66,20 @@ class Est:
             )
 
     def transmit(self, symbols: ArrayLike) -> Samples:
-        """The samples (..., prefix + block) for symbols of shape (..., block)."""
+        """Spread each block of symbols, and put the cyclic prefix before it.
+
+        Args:
+            symbols: Symbols of shape (..., block).
+
+        Returns:
+            The complex samples to send, of shape (..., prefix + block).
+
+        Examples:
+            >>> import softmap
+            >>> est = Est(modulation=softmap.modulation("qpsk"), block=64, prefix=2)
+            >>> est.transmit(np.ones((3, 64))).shape
+            (3, 66)
+        """
         spread = self._spread(_blocks("symbols", symbols, self.block))
         return np.concatenate([spread[..., self.block - self.prefix :], spread], axis=-1)
 
@@ -66,10 +91,28 @@ class Est:
         n0: float,
         demapper: Callable[..., NDArray[np.float64]] | None = None,
     ) -> NDArray[np.float64]:
-        """The a-posteriori LLRs after each iteration, of shape (iterations, ..., block, bits).
+        """Equalise and demap each block.
 
-        `taps` is one impulse response, or one a block. `demapper` replaces exact detection; the
-        soft receiver hands it its own last output as priors.
+        Args:
+            samples: Received samples of shape (..., prefix + block).
+            taps: The channel's impulse response, of shape (taps,), or one a block, of shape
+                (..., taps).
+            n0: The noise power of a complex sample.
+            demapper: A function of `(y, n0, priors)` that returns extrinsic LLRs, in place of
+                float APP. The soft receiver hands it its own last output as priors.
+
+        Returns:
+            The a-posteriori LLRs in nats after each iteration, of shape
+            (iterations, ..., block, bits).
+
+        Examples:
+            >>> import softmap
+            >>> est = Est(modulation=softmap.modulation("qpsk"), block=64, prefix=2)
+            >>> bits = np.random.default_rng(0).integers(0, 2, (64, 2))
+            >>> samples = np.convolve(est.transmit(est.modulation.map(bits)), [0.8, 0.6])[:66]
+            >>> llrs = est.receive(samples, taps=[0.8, 0.6], n0=0.01)
+            >>> np.array_equal(llrs[-1] < 0, bits)
+            True
         """
         received = _blocks("samples", samples, self.prefix + self.block)
         shape = received.shape[:-1]
@@ -134,9 +177,9 @@ class Est:
 
 
 def decision_error_power(modulation: Modulation, n0: NDArray[np.float64]) -> NDArray[np.float64]:
-    """The mean squared error of nearest-point decisions in Gaussian noise of each power `n0`.
+    """Return the mean squared error of nearest-point decisions at each noise power `n0`.
 
-    Exact on an axis; in the plane the union bound, as the paper takes for 8-PSK.
+    It is exact on an axis. In the plane it is the union bound, which the paper takes for 8-PSK.
     """
     power = [sum(_error_power(c, np.sqrt(x / 2)) for c in modulation._components) for x in n0]
     return np.minimum(power, _GUESSING_POWER)
