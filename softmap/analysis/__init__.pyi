@@ -21,5 +21,6 @@ from .optimization.shaping import Optimized as Optimized
 from .optimization.shaping import layer_figures as layer_figures
 from .optimization.shaping import optimize as optimize
 from .papers.claims import Claim as Claim
+from .papers.claims import PaperTable as PaperTable
 from .papers.reproduce import Reproduction as Reproduction
 from .papers.reproduce import reproduce as reproduce

@@ -54,8 +54,11 @@ def command(
 def _print_claims(result: "Reproduction") -> None:
     from softmap.analysis.papers.claims import shown
 
-    for paper, (rows, notes) in result._sections().items():
-        print(f"== {paper}", *_aligned(rows), *notes, "", sep="\n")
+    for paper, (tables, notes) in result._sections().items():
+        print(f"== {paper}")
+        for rows in tables:
+            print(*_aligned(rows), "", sep="\n")
+        print(*notes, "", sep="\n")
         for table in result.tables:
             if table.name == f"{paper}-table1":
                 cells = [[shown(cell) for cell in row] for row in (table.header, *table.rows)]
@@ -63,6 +66,8 @@ def _print_claims(result: "Reproduction") -> None:
     misses = sum(not claim.ok for claim in result.claims)
     waiting = f"; {len(result.needs_full)} more need --full" if result.needs_full else ""
     print(f"{len(result.claims) - misses} of {len(result.claims)} claims hold{waiting}.")
+    if result.remarks:
+        print(f"{len(result.remarks)} remarks are not counted.")
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from softmap.analysis.ber.coded import ErrorRates, error_rates
-from softmap.analysis.ber.systems import SystemCurve, draw_curves
-from softmap.analysis.exit.chart import ExitChart, exit_chart
+from softmap.analysis.ber.engine import StoppingRule
+from softmap.analysis.ber.systems import draw_curves
+from softmap.analysis.ber.thresholds import STEP_DB, frame_thresholds
+from softmap.analysis.exit.chart import exit_chart
+from softmap.analysis.exit.results import ExitChart
 from softmap.design import Design
 from softmap.golden.channels import noise_power
 from softmap.golden.detect import detect
@@ -20,23 +22,26 @@ from softmap.golden.modulations.modulation import Modulation, label_bits
 from softmap.golden.modulations.presets import preset
 from softmap.support.plotting import figure
 
-from ._study import Study, as_curve, curve_rows
+from ._estimate import Estimate, Floats
+from ._study import Study, Sweep
 from .claims import Findings
 
 SNR_DB = 9.0
 SAMPLES = np.linspace(-3.2, 3.2, 1281)
-_LOSS_TOLERANCE_DB = 0.15  # twice the standard error of a difference between two cliffs
+_LOSSES = {"pl": "0.37", "maxlog": "0.56"}  # dB, as printed
+_WIDEST_LOSS_DB = 0.05  # a quarter of the distance between the two
+_FRAMES = (16, 24, 32)  # until the intervals of both losses are narrow enough
 _LINK: dict[str, Any] = {"code": "ircc", "info_bits": 100_000, "iterations": 500}
 
 
 def first_llr(detector: str, other_priors: Sequence[float] | None = None) -> NDArray[np.float64]:
-    """The L-y diagram over `SAMPLES`."""
+    """Return the L-y diagram, which is the first bit's LLR at each of `SAMPLES`."""
     priors = None if other_priors is None else np.tile([0, *other_priors], (len(SAMPLES), 1))
     return detect(preset("dsm8"), SAMPLES, noise_power(SNR_DB), priors, detector=detector)[:, 0]
 
 
 def deviation(detector: str, other_priors: Sequence[float] | None = None) -> float:
-    """From APP, r.m.s. over the samples as they occur under these priors."""
+    """Return the r.m.s. distance from APP, over the samples as they occur under these priors."""
     errors = first_llr(detector, other_priors) - first_llr("app", other_priors)
     likelihoods = np.exp(-((SAMPLES[:, None] - preset("dsm8").points) ** 2) / noise_power(SNR_DB))
     shares = np.exp(-(label_bits(range(256), 8) @ np.array([0.0, *(other_priors or [0] * 7)])))
@@ -52,22 +57,51 @@ def draw_diagram(axes: Any, detectors: Sequence[str], priors: Sequence[float] | 
 
 
 def snr_for(modulation: Modulation, bits: float) -> float:
-    """The Es/N0 at which the modulation carries `bits` a symbol."""
+    """Return the Es/N0 at which the modulation carries `bits` a symbol."""
     return float(brentq(lambda snr: mutual_information(modulation, snr) - bits, -5, 30, xtol=1e-3))
 
 
-@functools.lru_cache(maxsize=8)
-def coded(run: Study, detector: str, snr_db: float | None = None) -> ErrorRates:
-    """At one SNR, or else over the cliff: in a quick run, a single frame on a coarse grid."""
-    sizes: dict[str, Any] = {"snr_db": snr_db}
-    if snr_db is None and not run.full:
-        sizes = {"snr_db": [9.2, 9.4, 9.6, 9.8, 10, 10.2], "frames": 1}
-    return error_rates(Design("dsm8", detector=detector), **sizes, **_LINK, **run.options)
+def sweep(run: Study, detector: str) -> Sweep:
+    return Sweep(run, detector, run.coded(Design("dsm8", detector=detector), **_LINK))
 
 
-def cliff_db(run: Study, detector: str) -> float:
-    """The mean SNR from which a frame is decoded."""
-    return coded(run, detector).cliff_db or math.nan
+@functools.lru_cache(maxsize=1)
+def thresholds(run: Study) -> dict[str, Floats]:
+    """Return the SNR from which each detector decodes each of the same frames."""
+    for frames in _FRAMES:
+        found, guesses = {}, np.full(frames, 9.5)
+        # A search is cheapest if it starts near its end, and finds the same from anywhere.
+        for detector, further_db in (("app", 0.35), ("pl", 0.15), ("maxlog", 0)):
+            found[detector] = frame_thresholds(sweep(run, detector).link, [*guesses], run.runner)
+            guesses = np.nan_to_num(found[detector], nan=SNR_DB) + further_db
+        losses = (gap(found, detector, "app").bounded() for detector in _LOSSES)
+        if all(loss.high - loss.value + 0.005 <= _WIDEST_LOSS_DB for loss in losses):
+            break
+    return found
+
+
+def gap(cliffs: dict[str, Floats], later: str, earlier: str) -> Estimate:
+    """Return by how many dB one detector's cliff lies beyond another's, frame by frame."""
+    return Estimate.mean(cliffs[later] - cliffs[earlier])
+
+
+def claim_loss(found: Findings, detector: str, cliffs: dict[str, Floats] | None) -> None:
+    """Judge one detector's loss against APP.
+
+    Neither loss holds unless `pl` is surely the better of the two, so that the result of one
+    detector cannot pass as that of the other, wherever the two may lie.
+    """
+    loss, in_order, note = None, False, ""
+    if cliffs:
+        loss = gap(cliffs, detector, "app")
+        in_order = gap(cliffs, "maxlog", "pl").bounded().low > 0
+        each = cliffs[detector] - cliffs["app"]
+        note = (
+            f"Each of {len(each)} frames, searched in steps of {STEP_DB} dB, loses from "
+            f"{each.min():.1f} to {each.max():.1f} dB. The paper gives no number of frames."
+        )
+    claim, printed = f"loss of {detector} at the cliff, dB", _LOSSES[detector]
+    found.near(claim, printed, loss, note, widest=_WIDEST_LOSS_DB, provided=in_order)
 
 
 @functools.lru_cache(maxsize=8)
@@ -76,31 +110,41 @@ def chart(run: Study, detector: str) -> ExitChart:
 
 
 def predicted_db(run: Study, detector: str) -> float:
-    """The SNR from which the tunnel between the EXIT curves is open."""
+    """Return the SNR from which the tunnel between the EXIT curves is open."""
     return chart(run, detector).curves[0].threshold_db or math.nan
 
 
-def claim_loss(run: Study, found: Findings, detector: str, paper: float) -> None:
+def remark_on_predicted_loss(run: Study, found: Findings, detector: str) -> None:
     predicted = predicted_db(run, detector) - predicted_db(run, "app")
-    found.near(f"loss of {detector} by EXIT curves, dB", paper, predicted, _LOSS_TOLERANCE_DB)
-    simulated = cliff_db(run, detector) - cliff_db(run, "app") if run.full else None
-    found.near(f"loss of {detector} at the cliff, dB", paper, simulated, _LOSS_TOLERANCE_DB)
+    found.remark(f"loss of {detector} as EXIT curves predict it, dB", "", predicted)
 
 
-def show_cliffs(
-    run: Study, found: Findings, detectors: Sequence[str], more: Sequence[SystemCurve] = ()
-) -> None:
-    """The figure and, where they were measured for the claims, its points."""
+def draw_first_frame(run: Study, detectors: Sequence[str]) -> Any:
+    """Draw each detector's error rates over the cliff, for one frame."""
+    result, (axes,) = figure(width=6.0, height=4.2)
+    snrs, rule = [9.2, 9.4, 9.6, 9.8, 10, 10.2], StoppingRule(frames=1)
+    draw_curves(axes, [sweep(run, detector).measure(snrs, rule).curve for detector in detectors])
+    axes.set_title("dsm8, ircc, one frame of 100,000 bits")
+    return result
 
-    def curves() -> list[SystemCurve]:
-        return [*(as_curve(detector, coded(run, detector)) for detector in detectors), *more]
 
-    def draw() -> Any:
-        result, (axes,) = figure(width=6.0, height=4.2)
-        draw_curves(axes, curves())
-        axes.set_title("dsm8, ircc, 100,000 bits" + run.size(", one frame", ""))
-        return result
-
-    found.figure("ber", draw)
-    if run.full:
-        found.table("ber", "Error rates", *curve_rows(curves()))
+def draw_thresholds(cliffs: dict[str, Floats]) -> Any:
+    """Draw how the thresholds of the frames scatter, and the mean losses beside the paper's."""
+    result, (shares, losses) = figure(2)
+    for detector, each in cliffs.items():
+        shares.ecdf(each[np.isfinite(each)], label=detector)
+    title = f"dsm8, ircc, {len(each)} frames of 100,000 bits"
+    shares.set(xlabel="Es/N0 (dB)", ylabel="share of frames decoded", title=title)
+    shares.legend()
+    for row, (detector, printed) in enumerate(_LOSSES.items()):
+        loss, first = gap(cliffs, detector, "app").bounded(), "_" * row
+        values, counts = np.unique((cliffs[detector] - cliffs["app"]).round(6), return_counts=True)
+        rows = np.full(len(values), row + 0.25)
+        losses.scatter(values, rows, 12 * counts, "0.7", label=f"{first}frames, by their number")
+        margin = loss.high - loss.value
+        losses.errorbar(loss.value, row, xerr=margin, fmt="C0o", label=f"{first}mean, 95% interval")
+        losses.plot(float(printed), row, "C3x", label=f"{first}paper")
+    losses.set_yticks(range(len(_LOSSES)), _LOSSES)
+    losses.set(xlabel="loss against app (dB)", ylim=(-0.5, 2.2))
+    losses.legend(fontsize="small", loc="upper left")
+    return result

@@ -1,5 +1,6 @@
 """Damrath and Hoeher, "Max-log APP detection for non-bijective symbol constellations"."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from softmap.golden.modulations.presets import preset
 from softmap.support.plotting import figure
 
 from . import _dsm
-from ._study import Study, as_curve
+from ._study import MOSTLY, RARELY, Study
 from .claims import Findings
 
 _AMPLE_SNR_DB = 11.0
@@ -17,20 +18,23 @@ _AXIS_NOTE = "One axis of cdsm16 is dsm8, at 3.01 dB less."
 
 def study(run: Study, found: Findings) -> None:
     cdsm16 = preset("cdsm16")
-    found.near("distinct points of cdsm16", 81, len(np.unique(cdsm16.points.round(9))), 0)
+    found.exactly("distinct points of cdsm16", 81, len(np.unique(cdsm16.points.round(9))))
     branches = sum(edges.size for edges in preset("dsm15")._components[0].edges)
-    found.near("branches in the tree of 15 interfering layers", 16**2 - 16, branches, 0)
-    found.near("cdsm16 carries 4 bits at, dB", 12, _dsm.snr_for(cdsm16, 4), 0.25)
+    found.exactly("branches in the tree of 15 interfering layers", 16**2 - 16, branches)
+    note = "The paper seems to name its operating point, a whole number of dB."
+    found.near("cdsm16 carries 4 bits from, dB", "12.0", _dsm.snr_for(cdsm16, 4), note)
     ratio = _dsm.deviation("maxlog") / _dsm.deviation("maxlog-bitwise")
     found.at_most("L-y diagram: error of the symbol form over the bitwise one", "below 1", ratio, 1)
 
-    bitwise, symbolwise = (_dsm.coded(run, d, _AMPLE_SNR_DB) for d in ("maxlog-bitwise", "maxlog"))
-    found.at_least(
-        "bitwise form at 11 dB: BER", "no convergence", bitwise.points[0].ber, 0.1, _AXIS_NOTE
-    )
-    found.at_most("symbol form at 11 dB: BER", "converges", symbolwise.points[0].ber, 2e-3)
-    _dsm.claim_loss(run, found, "maxlog", 0.56)
-    _dsm.show_cliffs(run, found, ("app", "maxlog"), [as_curve("maxlog-bitwise", bitwise)])
+    stuck = _dsm.sweep(run, "maxlog-bitwise").share_above(0.1, _AMPLE_SNR_DB)
+    claim = "bitwise form at 11 dB: share of frames with a BER above 0.1"
+    found.at_least(claim, "no convergence", stuck, MOSTLY, _AXIS_NOTE)
+    stuck = _dsm.sweep(run, "maxlog").share_above(2e-3, _AMPLE_SNR_DB)
+    claim = "symbol form at 11 dB: share of frames with a BER above 0.002"
+    found.at_most(claim, "converges", stuck, RARELY, _AXIS_NOTE)
+    _dsm.claim_loss(found, "maxlog", _dsm.thresholds(run) if run.full else None)
+    _dsm.remark_on_predicted_loss(run, found, "maxlog")
+    found.figure("ber", partial(_dsm.draw_first_frame, run, ("app", "maxlog", "maxlog-bitwise")))
     found.figure("l-y", _draw_diagram)
 
 

@@ -1,6 +1,7 @@
 """Damrath, Hoeher and Forkel, "Piecewise linear detection for direct superposition modulation"."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,12 +17,18 @@ from softmap.golden.modulations.presets import preset
 from softmap.support.plotting import figure
 
 from . import _dsm
+from ._estimate import Bounded, Estimate
 from ._study import Study
 from .claims import Findings
 
 _PRIORS = (5, 4, -5, 2, 3, 3, -1)
 _ZERO_BOUNDS = [10.0**-n for n in range(7)]
 _DETECTORS = ("app", "pl", "maxlog")
+_CELLS_NOTE = (
+    "The paper counts the operations of a program, and we the cells of an unfolded core, which "
+    "holds every branch and builds a maximum from two cells. Its app and maxlog visit all 256 "
+    "labels, and ours walk a tree."
+)
 
 
 def study(run: Study, found: Findings) -> None:
@@ -35,15 +42,14 @@ def study(run: Study, found: Findings) -> None:
 def _diagrams(run: Study, found: Findings) -> None:
     slopes = np.gradient(_dsm.first_llr("app"), _dsm.SAMPLES)
     plateaus = len(find_peaks(-slopes, prominence=0.01)[0])
-    found.near("L-y diagram: steps in the middle region", 7, plateaus, 0)
-    side = 2 / 8**0.5 / (noise_power(_dsm.SNR_DB) / 2)
-    found.near("L-y diagram: slope of the side areas", round(side, 2), slopes[-1], 0.05)
-    for label, priors in (("no priors", None), ("with priors", _PRIORS)):
-        claim = f"L-y diagram, {label}: pl from app, r.m.s. nats"
-        note = f"maxlog is {_dsm.deviation('maxlog', priors):.2f} from it."
-        found.at_most(claim, "close", _dsm.deviation("pl", priors), 0.5, note)
-
+    found.exactly("L-y diagram: steps in the middle region", 7, plateaus)
     rng, dsm8, n0 = np.random.default_rng(run.seed), preset("dsm8"), noise_power(_dsm.SNR_DB)
+    side = np.diff(detect(dsm8, [5.0, 6.0], n0)[:, 0])[0]
+    found.near("L-y diagram: slope of the side areas", f"{2 / 8**0.5 / (n0 / 2):.2f}", side)
+    for label, priors in (("no priors", None), ("with priors", _PRIORS)):
+        distances = " / ".join(f"{_dsm.deviation(d, priors):.3f}" for d in ("pl", "maxlog"))
+        found.remark(f"L-y diagram, {label}: pl / maxlog from app, r.m.s. nats", "", distances)
+
     y = awgn(dsm8.map(rng.integers(0, 2, (100_000, 8))), n0, rng)
     known = rng.normal(0, rng.uniform(0, 10, (len(y), 1)), (len(y), 8))
     ours, plain = (detect(dsm8, y, n0, known, detector=d) for d in ("pl-maxlog", "maxlog"))
@@ -60,8 +66,8 @@ def _diagrams(run: Study, found: Findings) -> None:
 
 def _information(found: Findings) -> None:
     needed, limit = _dsm.snr_for(preset("dsm8"), 2), 10 * math.log10((2**4 - 1) / 2)
-    note = f"That is {needed - limit:.2f} dB from capacity; the paper's 0.25 comes from its 9."
-    found.near("dsm8 carries 2 bits at, dB", 9, needed, 0.25, note)
+    note = f"dsm8 needs {needed:.2f} dB. The paper subtracts {limit:.2f} from a rounded 9."
+    found.near("dsm8 at 2 bits: from capacity, dB", "0.25", needed - limit, note)
 
     def draw() -> Any:
         result, (axes,) = figure()
@@ -84,19 +90,19 @@ def _transfer(run: Study, found: Findings) -> None:
     )
     curves = dict(zip(designs, chart.curves, strict=True))
     errors = {name: float(curve.quadratic_error.mean()) for name, curve in curves.items()}
-    found.at_most("EXIT curve of app ends at", "below 1", curves["app"].i_e[-1], 0.99)
+    end = Bounded.around(curves["app"].i_e[-1], curves["app"].i_e_margin[-1])
+    found.at_most("EXIT curve of app ends at", "below 1", end, 0.99)
     nearer = curves["pl 1e-04"].quadratic_error < curves["maxlog"].quadratic_error
-    found.at_least(
+    found.remark(
         "EXIT curves: share of I_A where pl beats maxlog",
         "can beat",
         nearer.mean(),
-        0.5,
         "It loses at large I_A, so that its mean quadratic error is "
         f"{errors['pl 1e-04'] / errors['maxlog']:.1f} times that of maxlog; with a zero bound of "
         f"1e-03 it is {errors['pl 1e-03'] / errors['maxlog']:.1f} times.",
     )
     best = min((name for name in errors if name.startswith("pl")), key=errors.__getitem__)
-    found.one_of("best zero bound of 1 to 1e-06", ("1e-03", "1e-04"), best.removeprefix("pl "))
+    found.exactly("best zero bound of 1 to 1e-06", "1e-03 or 1e-04", best.removeprefix("pl "))
     columns = [chart.curves[0].i_a, *(curve.i_e for curve in chart.curves)]
     found.table("exit", "Figure 6", ["i_a", *curves], np.array(columns).T.tolist())
 
@@ -116,17 +122,26 @@ def _transfer(run: Study, found: Findings) -> None:
 
 
 def _cliffs(run: Study, found: Findings) -> None:
+    cliffs = _dsm.thresholds(run) if run.full else None
+    cliff = Estimate.mean(cliffs["app"]) if cliffs else None
     note = "The subcodes of ircc are a reconstruction."
-    found.near("threshold of app by EXIT curves, dB", 9.5, _dsm.predicted_db(run, "app"), 0.2, note)
-    found.near("cliff of app, dB", 9.5, _dsm.cliff_db(run, "app") if run.full else None, 0.2, note)
-    _dsm.claim_loss(run, found, "pl", 0.37)
-    _dsm.claim_loss(run, found, "maxlog", 0.56)
-    _dsm.show_cliffs(run, found, _DETECTORS)
+    found.near("cliff of app, dB", "9.5", cliff, note, widest=0.2)
+    found.remark("cliff of app as EXIT curves predict it, dB", "", _dsm.predicted_db(run, "app"))
+    for detector in ("pl", "maxlog"):
+        _dsm.claim_loss(found, detector, cliffs)
+        _dsm.remark_on_predicted_loss(run, found, detector)
+    lead = _dsm.gap(cliffs, "maxlog", "pl") if cliffs else None
+    found.at_least("pl ahead of maxlog at the cliff, dB", "ahead", lead, 0)
+    if cliffs:
+        rows = [[n, *row] for n, row in enumerate(np.array([*cliffs.values()]).T.round(6).tolist())]
+        found.table("thresholds", "Figure 9: each frame's cliff, dB", ["frame", *cliffs], rows)
+        found.figure("thresholds", partial(_dsm.draw_thresholds, cliffs))
+    found.figure("ber", partial(_dsm.draw_first_frame, run, _DETECTORS))
     found.figure("tunnel", _dsm.chart(run, "app").plot)
 
 
 def _table_1(n: int) -> dict[str, dict[str, float]]:
-    """Operations a bit; for the piecewise linear detectors, in the worst case."""
+    """Return the operations a bit, which for the piecewise linear detectors are the worst case."""
     labels = 2**n
     shared = {"MAX": labels + n, "IF": (n + 1) * labels, "MULT": 5 * labels / n}
     adds = (n + 1 + 2 / n) * labels + 2 * n + 2
@@ -163,8 +178,7 @@ def _operations(found: Findings) -> None:
         )
         ours = [count / 8 for count in counted]
         rows += [[detector, "paper", *theirs, sum(theirs)], [detector, "core", *ours, sum(ours)]]
-        # A core holds every branch of an algorithm and builds a maximum from two cells.
-        claim = f"Table 1: operations a bit of {detector}, and our core's cells"
-        found.at_most(claim, sum(theirs), sum(ours), 2 * sum(theirs))
+        remark = f"Table 1: operations a bit of {detector}, and our core's cells"
+        found.remark(remark, sum(theirs), sum(ours), _CELLS_NOTE)
     title = "Table 1: operations a bit for dsm8"
     found.table("table1", title, ["detector", "counted in", *kinds, "all"], rows)

@@ -1,12 +1,12 @@
 """Wo, Noemm, Hao and Hoeher, "Iterative processing for superposition mapping"."""
 
 import math
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from softmap.analysis.exit.chart import ExitCurve, exit_chart
+from softmap.analysis.exit.chart import exit_chart
+from softmap.analysis.exit.results import ExitCurve
 from softmap.design import Design
 from softmap.golden.information import (
     capacity,
@@ -22,6 +22,7 @@ from softmap.support.plotting import figure
 
 from . import _psm_links
 from ._dsm import snr_for
+from ._estimate import Bounded
 from ._study import Study
 from .claims import Findings
 
@@ -34,7 +35,7 @@ _TABLE_1 = {
     14: (0.0143, 3303, 804),
     16: (0.0096, 6269, 1364),
 }
-_THRESHOLD_16 = 0.0094
+_THRESHOLD_16 = 0.0094  # found by search; it gives the printed sizes
 
 
 def study(run: Study, found: Findings) -> None:
@@ -53,7 +54,7 @@ def _information(found: Findings) -> None:
     gap = ours - 10 * math.log10(2**6 - 1)
     found.at_most("psm12 at 6 bits: from capacity, dB", "almost none", gap, 0.5)
     found.at_least("psm12 at 6 bits: ahead of 4096-QAM, dB", "ahead", square - ours, 0)
-    found.at_least("the same, clipped to QAM's peak ratio", "ahead", square - limited, 0)
+    found.at_least("the same, clipped to QAM's peak ratio, dB", "ahead", square - limited, 0)
     behind = snr_for(preset("psm8"), 7.5) - snr_for(preset("qam256"), 7.5)
     found.at_least("psm8 at 7.5 bits: behind 256-QAM, dB", "behind", behind, 0)
 
@@ -77,14 +78,14 @@ def _transfer(run: Study, found: Findings) -> None:
     def curve(name: str, chip_db: float = 5, detector: str = "app") -> ExitCurve:
         design = Design(name, detector=detector)
         snr_db, symbols = chip_db + 10 * math.log10(design.bits), run.size(4000, 20_000)
-        return exit_chart(design, snr_db=snr_db, points=11, symbols=symbols, **run.options).curves[
-            0
-        ]
+        chart = exit_chart(design, snr_db=snr_db, points=11, symbols=symbols, **run.options)
+        return chart.curves[0]
 
     curves = {name: curve(name) for name in ("psm4", "psm8", "psm12", "qam16", "qam256")}
-    ends = [curves[name].i_e[-1] for name in ("psm4", "psm8", "psm12")]
-    found.near("EXIT curves of psm4, 8 and 12: spread of their ends", 0, np.ptp(ends), 0.005)
-    lead = curves["qam256"].i_e[0] - curves["psm8"].i_e[0]
+    lowest, _, highest = sorted((curves[f"psm{n}"] for n in (4, 8, 12)), key=lambda c: c.i_e[-1])
+    claim = "EXIT curves of psm4, 8 and 12: spread of their ends"
+    found.near(claim, "0.000", _lead(highest, lowest, -1), widest=0.02)
+    lead = _lead(curves["qam256"], curves["psm8"], 0)
     found.at_least("EXIT curve of 256-QAM starts above that of psm8 by", "higher", lead, 0)
 
     def draw() -> Any:
@@ -108,8 +109,14 @@ def _transfer(run: Study, found: Findings) -> None:
     found.figure("exit", draw)
 
 
+def _lead(curve: ExitCurve, other: ExitCurve, point: int) -> Bounded:
+    """Return by how much one EXIT curve lies above another at one of their points."""
+    margin = math.hypot(curve.i_e_margin[point], other.i_e_margin[point])
+    return Bounded.around(curve.i_e[point] - other.i_e[point], margin)
+
+
 def _decoder_curve(name: str, seed: int) -> tuple[list[float], Any]:
-    """From one frame, which is enough for a figure; the axes are swapped as in a chart."""
+    """Return a decoder's EXIT curve from one frame, with its axes swapped as in a chart."""
     code, rng = parse_code(name, 4000), np.random.default_rng(seed)
     word = code.encode(rng.integers(0, 2, code.info_bits))
     normal, given = rng.standard_normal(len(word)), np.linspace(0, 1, 51)
@@ -120,15 +127,13 @@ def _decoder_curve(name: str, seed: int) -> tuple[list[float], Any]:
 def _pruning(found: Findings) -> None:
     rows = []
     for layers, (threshold, nodes, points) in _TABLE_1.items():
-        size, note = partial(pruned_tree_size, preset(f"psm{layers}")), ""
-        if layers == 16:
-            note = "With threshold {}; the printed {} gives {} / {}.".format(
-                _THRESHOLD_16, threshold, *size(threshold)
-            )
-            threshold = _THRESHOLD_16
-        ours = size(threshold)
+        ours = pruned_tree_size(preset(f"psm{layers}"), threshold)
         claim = f"Table 1: nodes / points of pruned psm{layers}"
-        found.one_of(claim, [f"{nodes} / {points}"], f"{ours[0]} / {ours[1]}", note)
+        note = f"The threshold seems misprinted; see {_THRESHOLD_16} below." * (layers == 16)
+        found.exactly(claim, f"{nodes} / {points}", "{} / {}".format(*ours), note)
         rows.append([layers, threshold, nodes, ours[0], points, ours[1]])
+    corrected = "{} / {}".format(*pruned_tree_size(preset("psm16"), _THRESHOLD_16))
+    remark = f"Table 1: pruned psm16 with a threshold of {_THRESHOLD_16}"
+    found.remark(remark, "{1} / {2}".format(*_TABLE_1[16]), corrected)
     header = ["layers", "threshold", "paper's nodes", "our nodes", "paper's points", "our points"]
     found.table("table1", "Table 1: pruned trees", header, rows)

@@ -7,7 +7,7 @@ import json
 import math
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,36 +18,66 @@ from softmap.support.progress import progress
 from softmap.support.storage import write_files
 
 from ._study import Study
-from .claims import Claim, Findings, Table, shown
+from .claims import Claim, Findings, PaperTable, shown
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PAPERS = ("pl-detection", "max-log", "psm", "hierarchical", "est")
 _VERDICTS = {True: "ok", False: "MISS", None: "needs --full"}
+_CLAIM_HEADER = ["Claim", "Paper", "Ours", "95% interval", "Tolerance", "Verdict"]
+_REMARK_HEADER = ["Remark, not counted", "Paper", "Ours", "95% interval", "Note"]
+
+Rows = list[list[str]]
 
 
 @dataclass(frozen=True)
 class Reproduction:
-    """`claims` were measured; those in `needs_full` were not. `figures[name]()` draws one."""
+    """The result of `reproduce`.
+
+    Attributes:
+        full: Whether the run had the papers' sizes.
+        claims: The claims that were measured, each with its verdict.
+        needs_full: The claims that only a full run measures.
+        tables: The papers' tables and the points of their figures, as we compute them.
+        figures: For each figure's name, a function that draws it and returns the Matplotlib
+            figure. Some simulate further curves first.
+        remarks: Results that are shown without a verdict, and never count as reproduced.
+
+    Examples:
+        >>> claim = Claim("psm", "psm12: peak ratio, dB", 6.9, 6.894, "+-0.05", True)
+        >>> Reproduction(False, (claim,), (), (), {}).to_dict()["claims"][0]["ok"]
+        True
+    """
 
     full: bool
     claims: tuple[Claim, ...]
     needs_full: tuple[Claim, ...]
-    tables: tuple[Table, ...]
+    tables: tuple[PaperTable, ...]
     figures: dict[str, Callable[[], "Figure"]]
+    remarks: tuple[Claim, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
-        """What `softmap reproduce --json` prints."""
+        """Return what `softmap reproduce --json` prints.
+
+        Returns:
+            JSON data with the keys `format`, `full`, `claims`, `needs_full` and `remarks`. Each
+            of the last three lists the fields of its claims, with None in place of NaN.
+        """
         return {
             "format": 1,
             "full": self.full,
             "claims": [asdict(claim, dict_factory=_finite) for claim in self.claims],
             "needs_full": [asdict(claim) for claim in self.needs_full],
+            "remarks": [asdict(remark, dict_factory=_finite) for remark in self.remarks],
         }
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write `claims.md`, `claims.json`, each table as CSV and each figure as PNG."""
+        """Write `claims.md`, `claims.json`, each table as CSV and each figure as PNG.
+
+        Args:
+            folder: The folder to write into. It is made if it does not exist.
+        """
         files: dict[str, str | bytes] = {
             "claims.md": self._markdown(),
             "claims.json": json.dumps(self.to_dict(), indent=2) + "\n",
@@ -64,27 +94,28 @@ class Reproduction:
                 advance(1)
         write_files(Path(folder), files)
 
-    def _sections(self) -> dict[str, tuple[list[list[str]], list[str]]]:
-        """For each paper: the rows of its claims below a header, and their numbered notes."""
-        sections: dict[str, tuple[list[list[str]], dict[str, int]]] = {}
-        header = ["Claim", "Paper", "Ours", "Tolerance", "Verdict"]
-        for claim in (*self.claims, *self.needs_full):
-            rows, notes = sections.setdefault(claim.source, ([header], {}))
-            verdict = _VERDICTS[claim.ok]
-            if claim.note:
-                verdict += f" ({notes.setdefault(claim.note, len(notes) + 1)})"
-            values = shown(claim.paper), shown(claim.measured)
-            rows.append([claim.claim, *values, claim.tolerance, verdict])
-        return {
-            paper: (rows, [f"({number}) {text}" for text, number in notes.items()])
-            for paper, (rows, notes) in sections.items()
-        }
+    def _sections(self) -> dict[str, tuple[list[Rows], list[str]]]:
+        """Return each paper's table of claims and table of remarks, and their numbered notes."""
+        sections = {}
+        claims = (*self.claims, *self.needs_full)
+        for paper in dict.fromkeys(claim.source for claim in claims):
+            notes: dict[str, int] = {}
+            tables = [
+                [header, *(_cells(row, notes) for row in rows if row.source == paper)]
+                for header, rows in ((_CLAIM_HEADER, claims), (_REMARK_HEADER, self.remarks))
+            ]
+            numbered = [f"({number}) {text}" for text, number in notes.items()]
+            sections[paper] = [table for table in tables if len(table) > 1], numbered
+        return sections
 
     def _markdown(self) -> str:
         blocks = []
-        for paper, ((header, *rows), notes) in self._sections().items():
-            lines = [f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows)]
-            blocks += [f"### {paper}", "\n".join(lines), *notes]
+        for paper, (tables, notes) in self._sections().items():
+            blocks.append(f"### {paper}")
+            for header, *rows in tables:
+                lines = (header, ["---"] * len(header), *rows)
+                blocks.append("\n".join(f"| {' | '.join(line)} |" for line in lines))
+            blocks += notes
         return "\n\n".join(blocks) + "\n"
 
 
@@ -96,9 +127,23 @@ def reproduce(
     scheduler: str | None = None,
     fresh: bool = False,
 ) -> Reproduction:
-    """Measure the claims of `pl-detection`, `max-log`, `psm`, `hierarchical` and `est`.
+    """Compute the papers' results again, and judge each of their claims.
 
-    `full` simulates at the papers' sizes and down to their error rates.
+    Args:
+        papers: One or more of `pl-detection`, `max-log`, `psm`, `hierarchical` and `est`.
+        full: Whether to measure the claims that need long simulations too. All papers together
+            then take about half an hour of CPU time, in place of a few minutes.
+        seed: The seed of all random numbers.
+        scheduler: The address of a Dask scheduler to run on, in place of this machine's cores.
+        fresh: Whether to compute stored points again.
+
+    Returns:
+        The claims with their verdicts, the remarks, the tables and the figures.
+
+    Examples:
+        >>> result = reproduce("max-log")  # doctest: +SKIP
+        >>> result.claims[0].claim, result.claims[0].ok  # doctest: +SKIP
+        ('distinct points of cdsm16', True)
     """
     run = Study(full, whole_number("the seed", seed, 0, MAX_SEED), scheduler, fresh)
     studies = [Findings(paper) for paper in chosen("paper", papers, PAPERS)]
@@ -106,6 +151,7 @@ def reproduce(
         module = importlib.import_module(f"._{found.source.replace('-', '_')}", __package__)
         with progress(f"Reproducing {found.source}"):
             module.study(run, found)
+    _count_once(studies)
     claims = [claim for found in studies for claim in found.claims]
     return Reproduction(
         full,
@@ -113,9 +159,33 @@ def reproduce(
         tuple(claim for claim in claims if claim.ok is None),
         tuple(table for found in studies for table in found.tables),
         {name: draw for found in studies for name, draw in found.figures.items()},
+        tuple(remark for found in studies for remark in found.remarks),
     )
 
 
+def _count_once(studies: Sequence[Findings]) -> None:
+    """Leave a claim that two papers make with the first, and make it a remark in the second."""
+    first: dict[str, str] = {}
+    for found in studies:
+        for claim in [*found.claims]:
+            if first.setdefault(claim.claim, found.source) != found.source:
+                found.claims.remove(claim)
+                note = f"This claim is judged under {first[claim.claim]}."
+                if claim.measured is not None:
+                    found.remarks.append(replace(claim, tolerance="", ok=None, note=note))
+
+
+def _cells(row: Claim, notes: dict[str, int]) -> list[str]:
+    """Return the cells of a claim or a remark. A new note gets the next number in `notes`."""
+    mark = f"({notes.setdefault(row.note, len(notes) + 1)})" if row.note else ""
+    interval = " to ".join(shown(end, 3) for end in row.interval or ())
+    cells = [row.claim, shown(row.paper), shown(row.measured, 3 if interval else 4), interval]
+    if not row.tolerance:
+        return [*cells, mark]
+    return [*cells, row.tolerance, f"{_VERDICTS[row.ok]} {mark}".strip()]
+
+
 def _finite(items: list[tuple[str, Any]]) -> dict[str, Any]:
-    """JSON has no NaN."""
-    return {key: None if isinstance(x, float) and math.isnan(x) else x for key, x in items}
+    """Return the fields of a claim as JSON data, which has neither NaN nor tuples."""
+    fields = {key: None if isinstance(x, float) and math.isnan(x) else x for key, x in items}
+    return fields | {"interval": fields["interval"] and list(fields["interval"])}
