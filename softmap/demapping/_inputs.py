@@ -55,9 +55,12 @@ def add_noise(capture: Capture, design: Design, snr_db: Any, noise: Place | None
 
 
 def add_channel(
-    capture: Capture, design: Design, power: Place | None, gain: Place | None, *, is_rotated: bool
+    capture: Capture, design: Design, power: Place | None, gain: Place | None, *, needs_q: bool
 ) -> None:
-    """Take the channel from the place that is given, or else from columns with the usual names."""
+    """Take the channel from the place that is given, or else from columns with the usual names.
+
+    `needs_q` says that the phase or the offset makes sense only for complex samples.
+    """
     if gain is None and power is None and (gain := capture.gain_columns):
         note(
             f"The samples are divided by the gain in {gain}. If they are equalised already, "
@@ -65,6 +68,7 @@ def add_channel(
         )
     if gain == "none":
         gain = None
+        capture.file.used.update((capture.gain_columns or "").split(","))
     if power is not None and gain is not None:
         raise SoftmapError(
             "give --channel-gain for samples that are not equalised, or --channel-power for "
@@ -78,10 +82,11 @@ def add_channel(
         capture.add_channel_power(power)
     if gain is not None:
         capture.add_gains(gain)
-    is_rotated = is_rotated or bool(capture.gains and capture.gains.array.is_complex)
-    if is_rotated and not capture.samples.is_complex:
+    needs_q = needs_q or bool(capture.gains and capture.gains.array.is_complex)
+    if needs_q and not capture.samples.is_complex:
         raise SoftmapError(
-            f"{capture.samples.origin} holds real samples; a phase or a complex gain needs I and Q"
+            f"{capture.samples.origin} holds real samples; a phase, or a complex gain or offset, "
+            "needs I and Q"
         )
 
 

@@ -123,7 +123,8 @@ def demap_file(
         )
         bits = design.bits if capture.modes else demapper.modulation.bits
         add_noise(capture, design, snr_db, noise)
-        add_channel(capture, design, channel_power, channel_gain, is_rotated=phase % 180 != 0)
+        needs_q = phase % 180 != 0 or (offset != "auto" and offset.imag != 0)
+        add_channel(capture, design, channel_power, channel_gain, needs_q=needs_q)
         if priors is not None:
             capture.add_priors(priors, bits)
         if (

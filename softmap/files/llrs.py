@@ -119,11 +119,13 @@ def _mat(file: IO[bytes], kind: str, count: int | None, bits: int) -> Iterator[_
         check(kept.tell() // 8)
 
     check((count or 0) * bits)
-    kept, whole = io.BytesIO(), file if file.seekable() else io.BytesIO()
+    kept = io.BytesIO()
     yield keep
-    savemat(whole, {"llr": np.frombuffer(kept.getbuffer()).reshape(-1, bits)})
-    if isinstance(whole, io.BytesIO) and whole is not file:
-        file.write(whole.getbuffer())
+    # SciPy seeks back as it writes, which standard output may not allow.
+    whole = io.BytesIO() if file is getattr(sys.stdout, "buffer", None) else None
+    savemat(whole or file, {"llr": np.frombuffer(kept.getbuffer()).reshape(-1, bits)})
+    if whole:
+        _write_all(file, np.frombuffer(whole.getbuffer(), "u1"), "u1")
 
 
 @contextmanager

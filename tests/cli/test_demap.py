@@ -135,6 +135,13 @@ def test_a_wrong_scale_is_warned_of_and_mended(demap, y):
     assert report["snr_db"] == pytest.approx(10, abs=0.4)
 
 
+def test_the_estimates_honour_shaping(demap):
+    shaped, rng = softmap.modulation("qam64-mb4.5"), np.random.default_rng(1)
+    np.save("y.npy", 3 * awgn(rng.choice(shaped.points, 8000, p=shaped.probabilities), 0.04, rng))
+    report = demap("qam64-mb4.5", "y.npy", "--scale", "auto")[1].json
+    assert report["snr_db"] == pytest.approx(14, abs=0.4) and not report["warnings"]
+
+
 def test_a_design_file_gives_its_snr_unless_told_otherwise(demap, y):
     softmap.Design("qam16", snr_db=3).save("d.toml")
     assert demap("d.toml", "y.npy")[1].json["snr_db"] == 3

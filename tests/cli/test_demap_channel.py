@@ -77,6 +77,15 @@ def test_gains_in_every_form(demap):
     )
 
 
+def test_the_noise_is_estimated_before_the_channel(demap, monkeypatch):
+    monkeypatch.setattr(file_to_file, "_BLOCK_LLRS", 4000)
+    rng = np.random.default_rng(2)
+    h = awgn(np.zeros(3000, complex), 1, rng)
+    np.savez("a.npz", y=awgn(h * rng.choice(POINTS, 3000), 0.01, rng), h=h)
+    report = demap("a.npz", snr=None)[1].json
+    assert report["snr_db"] == pytest.approx(20, abs=0.3) and not report["warnings"]
+
+
 def test_a_real_modulation_takes_a_complex_gain(demap):
     np.savez("a.npz", y=R, h=H)
     expected = by_definition(R, H, points=softmap.modulation("pam4").points)
@@ -161,6 +170,7 @@ def test_columns_that_look_meaningful_get_a_note(demap):
         ("qam16 a.npz --phase nan", "phase must be"),
         ("qam16 a.npz --plot a.bmp", ".png"),
         ("bpsk real.npy --phase 30", "needs I and Q"),
+        ("bpsk real.npy --offset 1j", "needs I and Q"),
         ("bpsk real.npy --input-format cu4", "choose from"),
         ("bpsk real.npy -o -", "needs --output-format"),
     ],
