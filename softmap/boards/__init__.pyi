@@ -1,5 +1,10 @@
+from ._attribution import CriticalPath as CriticalPath
+from ._attribution import SectionArea as SectionArea
+from ._catalogue import BoardInfo as BoardInfo
 from ._catalogue import list_boards as list_boards
 from ._checks import verify_board as verify_board
 from ._checks import verify_netlist as verify_netlist
+from .bitstream import Build as Build
 from .bitstream import build as build
+from .synthesis import Synthesis as Synthesis
 from .synthesis import synthesise as synthesise

@@ -13,16 +13,31 @@ _IMPORT_PATH = re.compile(r"([A-Za-z_]\w*(?:\.[A-Za-z_]\w*)*)[.:]([A-Za-z_]\w*)"
 
 @dataclass(frozen=True)
 class BoardInfo:
-    """A board that `build` knows by name."""
+    """A board that `build` knows by name.
+
+    Args:
+        name: Its short name.
+        platform: The import path of its Amaranth platform.
+        device: Its FPGA.
+        clock_mhz: The frequency of its clock.
+        toolchain: The extra of softmap that builds for it, or the vendor's tool.
+        programmer: The program that loads a bitstream into it.
+        baud: The usual rate of its serial link. Only FTDI bridges are sure to go above 115,200.
+        uart: The receive and transmit pins to use, where it has no serial bridge.
+
+    Examples:
+        >>> list_boards()[0].device
+        'iCE40UP5K'
+    """
 
     name: str
-    platform: str  # the import path of its Amaranth platform
+    platform: str
     device: str = ""
     clock_mhz: float = 0.0
-    toolchain: str = ""  # the extra of softmap that builds for it, or the vendor's tool
+    toolchain: str = ""
     programmer: str = ""
-    baud: int = 115_200  # FTDI bridges go faster; for others this is the rate that is sure
-    uart: tuple[str, str] | None = None  # the pins to use where it has no serial bridge
+    baud: int = 115_200
+    uart: tuple[str, str] | None = None
 
 
 def _board(name: str, platform: str, *details: Any) -> tuple[str, BoardInfo]:
@@ -43,18 +58,26 @@ BOARDS = dict([
     _board("tang-nano-9k", "tang_nano_9k.TangNano9kPlatform",
            "GW1NR-9C", 27.0, "gowin", "openFPGALoader"),
     _board("arty-a7", "arty_a7.ArtyA7_35Platform",
-           "xc7a35ti", 100.0, "Vivado", "xc3sprog", _FTDI),
+           "xc7a35ti", 100.0, "Vivado", "Vivado", _FTDI),
 ])
 # fmt: on
 
 
 def list_boards() -> list[BoardInfo]:
-    """The boards that have a short name. `build` takes any other platform by its import path."""
+    """List the boards that have a short name. `build` takes any other by its import path.
+
+    Returns:
+        The facts about each board.
+
+    Examples:
+        >>> [board.name for board in list_boards()][:2]
+        ['icebreaker', 'ulx3s-25f']
+    """
     return list(BOARDS.values())
 
 
 def find_board(name: str) -> BoardInfo:
-    """The board with this short name or import path."""
+    """Return the board with this short name or import path."""
     if name.lower() in BOARDS:
         return BOARDS[name.lower()]
     match = _IMPORT_PATH.fullmatch(name)
@@ -66,7 +89,7 @@ def find_board(name: str) -> BoardInfo:
 
 
 def new_platform(board: BoardInfo) -> Any:
-    """A fresh platform object; Amaranth lets each be used for one build only."""
+    """Return a fresh platform object; Amaranth lets each be used for one build only."""
     from amaranth.build.plat import TemplatedPlatform
 
     module_name, _, class_name = board.platform.rpartition(".")

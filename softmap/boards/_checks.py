@@ -19,7 +19,21 @@ from .host import Board
 def verify_netlist(
     design: Design, *, beats: int = 10_000, simulator: str | None = None, seed: int = 0
 ) -> Verdict:
-    """As `softmap.sim.verify`, on the core as it is synthesised for the iCE40."""
+    """Run the cocotb regression on a core as it is synthesised for the iCE40.
+
+    Args:
+        design: The design whose netlist is to be checked.
+        beats: The least number of input beats to check.
+        simulator: `verilator` or `icarus`; by default the first of them that is installed.
+        seed: The seed of the inputs and of the pauses.
+
+    Returns:
+        The verdict, with the coverage of a pass or the waveform of a failure.
+
+    Examples:
+        >>> verify_netlist(Design("dsm2"), beats=500).passed  # doctest: +SKIP
+        True
+    """
     check_arguments(beats, seed, simulator)
     sources, defines = netlist_sources(design)
     return run_regression(
@@ -34,7 +48,21 @@ def verify_netlist(
 
 
 def verify_board(design: Design, port: str, *, beats: int = 10_000, seed: int = 0) -> Verdict:
-    """Send the regression's inputs to the bitstream behind `port`, and compare its answers."""
+    """Send the regression's inputs to the bitstream behind `port`, and compare its answers.
+
+    Args:
+        design: The design that the bitstream was built from.
+        port: The serial port, such as `/dev/ttyUSB1` or `COM4`.
+        beats: The least number of beats to check.
+        seed: The seed of the inputs.
+
+    Returns:
+        The verdict. Its coverage counts the requests that had to be sent again.
+
+    Examples:
+        >>> verify_board(Design("dsm2"), "/dev/ttyUSB1").passed  # doctest: +SKIP
+        True
+    """
     model = IntegerModel(design)
     codes = regression_codes(model, beats, seed)
     with Board(design, port, require_self_test=False) as board:

@@ -1,6 +1,6 @@
 """What differs between the FPGA families: tool options, cell names and speed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 GOWIN_LUTS = Path(__file__).with_name("gowin_luts.v")
@@ -15,6 +15,7 @@ class Family:
     nextpnr: str | None = None
     device_options: tuple[str, ...] = ()
     logic: str = ""  # the line of nextpnr's report that counts LUT4 sites
+    luts: dict[str, int] = field(default_factory=dict)  # how many LUTs each kind of cell takes
     ff: str = ""
     dsp: str = ""
     bram: str = ""
@@ -32,6 +33,7 @@ FAMILIES = {
         nextpnr="nextpnr-ecp5",
         device_options=("--85k", "--speed=6", "--package=CABGA381", "--out-of-context"),
         logic="LUT4s",
+        luts={"LUT4": 1, "CCU2C": 2, "TRELLIS_DPR16X4": 6},
         ff="TRELLIS_FF",
         dsp="MULT18X18D",
         bram="DP16KD|PDPW16KD",
@@ -46,6 +48,7 @@ FAMILIES = {
         nextpnr="nextpnr-ice40",
         device_options=("--up5k", "--package=sg48"),
         logic="ICESTORM_LC",
+        luts={"SB_LUT4": 1},
         ff=r"SB_DFF\w*",
         dsp="SB_MAC16",
         bram=r"SB_RAM40_4K\w*",
@@ -61,6 +64,7 @@ FAMILIES = {
         nextpnr="nextpnr-himbaechel-gowin",
         device_options=("--device=GW1NR-LV9QN88PC6/I5", "--vopt=family=GW1N-9C"),
         logic="LUT4",
+        luts={r"LUT\d|ALU": 1},
         ff=r"DFF\w*",
         dsp=r"MULT\w+",
         bram=r"(SP|SDP|DP|pROM)(X9)?B?",
@@ -70,6 +74,7 @@ FAMILIES = {
     "xilinx": Family(
         device="7 series",
         synthesis="synth_xilinx -flatten -noiopad -noclkbuf {0}",
+        luts={r"LUT\d|INV|SRL\w+": 1, r"RAM(32|64)X1D": 2, r"RAM\d+M|RAM128X1D|RAM256X1S": 4},
         ff=r"FD\w+",
         dsp=r"DSP48\w*",
         bram=r"RAMB\w+",

@@ -32,13 +32,13 @@ _ENDINGS = {"ice40": ".bin", "ecp5": ".bit", "gowin": ".fs"}
 
 
 def open_family(platform: Any) -> str | None:
-    """The family of a board that the open tools can build for, else None."""
+    """Return the family of a board that the open tools can build for, else None."""
     family = _TOOLCHAINS.get(platform.toolchain)
     return None if family == "ecp5" and platform.family != "ecp5" else family
 
 
 def top_name(design: Design | None, board: BoardInfo) -> str:
-    """The top module's name, which every file of a build starts with."""
+    """Return the top module's name, which every file of a build starts with."""
     return re.sub(r"\W", "_", f"{design.name if design else 'softmap'}_{board.name}")
 
 
@@ -59,7 +59,7 @@ def check_platform(board: BoardInfo, link: Link) -> None:
 
 
 def project_files(design: Design | None, board: BoardInfo, link: Link) -> dict[str, Any]:
-    """The sources, constraints and scripts that build `design`, or a stub, for `board`."""
+    """Return the sources, constraints and scripts that build `design`, or a stub, for `board`."""
     platform = new_platform(board)
     if design is not None:
         platform.add_file(f"{design.name}.v", verilog(design))
@@ -100,7 +100,7 @@ class Flow:
         files[f"{self.name}.ys"] = f"{script}\n{COUNT_CELLS}\n"
 
     def synthesise(self) -> Path:
-        """The folder that holds the sources and the netlist."""
+        """Return the folder that holds the sources and the netlist."""
 
         def run(folder: Path) -> None:
             write_files(folder, self._files)
@@ -110,17 +110,18 @@ class Flow:
         return self._cached(run, "yosys", *(part for f in self._files.items() for part in f))
 
     def pack(self) -> Report:
-        """How full the device is, without the long wait for routing."""
+        """Return how full the device is, without the long wait for routing."""
         arguments = _without(self._nextpnr, "--asc", "--textcfg", "--write")
         return Report.read(self._run_nextpnr([*arguments, "--pack-only"], "Packing"))
 
     def route(self, seed: int) -> Path:
-        """The folder that holds the routed design and nextpnr's log."""
+        """Return the folder that holds the routed design and nextpnr's log."""
         # Amaranth constrains no clock on Gowin; elsewhere its constraint says the same.
         arguments = [*self._nextpnr, f"--freq={self._clock_mhz}", f"--seed={seed}"]
         return self._run_nextpnr(arguments, "Placing and routing")
 
     def bitstream(self, seed: int) -> bytes:
+        """Return the bitstream of the design as it is routed with `seed`."""
         routed = self.route(seed)
         (packer, *arguments), *finishers = self._packers
 
@@ -152,13 +153,13 @@ class Flow:
 
 
 def with_dfu_suffix(data: bytes, vendor: int, product: int) -> bytes:
-    """`data` with the suffix of the USB DFU 1.1 specification, appendix B."""
+    """Return `data` with the suffix of the USB DFU 1.1 specification, appendix B."""
     data += struct.pack("<4H3sB", 0xFFFF, product, vendor, 0x0100, b"UFD", 16)
     return data + struct.pack("<I", zlib.crc32(data) ^ 0xFFFFFFFF)
 
 
 def _nextpnr_arguments(arguments: Sequence[str]) -> list[str]:
-    """Amaranth's arguments without its log, and with Gowin's as nextpnr now wants them."""
+    """Return Amaranth's arguments without its log, and with Gowin's as nextpnr now wants them."""
     result = _without(arguments, "--log")
     for option in ("--family", "--cst"):
         if option in result:
@@ -168,13 +169,13 @@ def _nextpnr_arguments(arguments: Sequence[str]) -> list[str]:
 
 
 def _without(arguments: Sequence[str], *options: str) -> list[str]:
-    """`arguments` without `options` and their values."""
+    """Return `arguments` without `options` and their values."""
     pairs = zip(["", *arguments], arguments, strict=False)
     return [this for before, this in pairs if this not in options and before not in options]
 
 
 def _linked(arguments: Sequence[str], earlier: Path) -> list[str]:
-    """`arguments`, with the files of the step before named from a folder beside its own."""
+    """Return `arguments` with the earlier step's files named from a folder beside its own."""
     files = {path.name for path in earlier.iterdir()}
     split = (argument.rpartition("=") for argument in arguments)
     return [

@@ -12,6 +12,6 @@ DEFINES = ("NO_ICE40_DEFAULT_ASSIGNMENTS",)
 
 
 def netlist_sources(design: Design, *, native: bool = False) -> tuple[list[Path], tuple[str, ...]]:
-    """The cell models and the netlist that `synth --target ice40` measures, and their macros."""
+    """Return the cell models and the netlist of `synth --target ice40`, and their macros."""
     folder = netlist_folder(verilog(design), design.name, "ice40", native=native)
     return [folder / "cells.v", folder / "netlist.v"], DEFINES

@@ -12,6 +12,7 @@ from softmap.design import Design
 from softmap.fixedpoint import IntegerModel
 from softmap.fixedpoint.stimulus import stimulus
 from softmap.hdl.core import latency
+from softmap.hdl.interface import LOAD_PORTS, Interface
 
 from ._protocol import MAX_BEATS
 
@@ -98,7 +99,11 @@ class Runner(wiring.Component):
             self.failed.eq(self.failed | wrong | self.late),
         ]
 
-        user = {"i_s_axis_tuser": Const(0, design.user_bits)} if design.user_bits else {}
+        # A loadable core keeps the tables that it starts with.
+        unused = ("s_axis_tuser", *LOAD_PORTS)
+        tied = {
+            f"i_{p.name}": Const(0, p.width) for p in Interface(design).ports if p.name in unused
+        }
         m.submodules.core = Instance(
             design.name,
             i_aclk=ClockSignal(),
@@ -110,12 +115,12 @@ class Runner(wiring.Component):
             o_m_axis_tdata=m_data,
             o_m_axis_tvalid=m_valid,
             i_m_axis_tready=Const(1),
-            **user,
+            **tied,
         )
         return m
 
 
 def _memory(beats: np.ndarray) -> Memory:
-    """A RAM whose lower half holds `beats`, each a row of bytes."""
+    """Return a RAM whose lower half holds `beats`, each a row of bytes."""
     words = [int.from_bytes(beat.tobytes(), "little") for beat in beats]
     return Memory(shape=8 * beats.shape[1], depth=2 * MAX_BEATS, init=words)

@@ -13,6 +13,8 @@ only for the header, whatever the design. A damaged request gets a reply with no
 import binascii
 from dataclasses import dataclass
 
+from softmap.design import Design
+from softmap.support.errors import SoftmapError
 from softmap.support.storage import digest
 
 FLAG, ESCAPE, TWIST = 0x7E, 0x7D, 0x20
@@ -21,16 +23,28 @@ MAX_BEATS = 128
 FINGERPRINT_BYTES = 8
 HEADER_BYTES = 3 + FINGERPRINT_BYTES
 VERSION = 1  # the upper seven bits of the status; the lowest is set if the self-test failed
+_BEAT_SETTINGS = ("symbols_per_beat", "llrs_per_beat", "llr_coding")
 BAUD_RATES = (1_000_000, 115_200, 3_000_000)  # the host tries them in this order
 
 
+def require_plain_beats(design: Design) -> None:
+    """Refuse a design whose beats are not the integer model's, which the link carries."""
+    plain = design.replace(**dict.fromkeys(_BEAT_SETTINGS))
+    for name in _BEAT_SETTINGS:
+        if getattr(design, name) != getattr(plain, name):
+            raise SoftmapError(
+                "a board's self-test and serial link carry one symbol a beat in two's complement; "
+                f"leave out --{name.replace('_', '-')}, which changes no LLR"
+            )
+
+
 def short_fingerprint(fingerprint: str) -> bytes:
-    """An integer model's fingerprint, as the board reports it."""
+    """Return an integer model's fingerprint, as the board reports it."""
     return bytes.fromhex(digest(fingerprint))[:FINGERPRINT_BYTES]
 
 
 def frame(content: bytes) -> bytes:
-    """`content` with its CRC, escapes and flags."""
+    """Return `content` with its CRC, escapes and flags."""
     content += binascii.crc_hqx(content, _CRC_START).to_bytes(2, "big")
     for special in (ESCAPE, FLAG):
         content = content.replace(bytes([special]), bytes([ESCAPE, special ^ TWIST]))
@@ -39,6 +53,8 @@ def frame(content: bytes) -> bytes:
 
 @dataclass(frozen=True)
 class Reply:
+    """The fields of a frame from the board."""
+
     sequence: int
     count: int
     version: int
@@ -48,7 +64,7 @@ class Reply:
 
     @classmethod
     def parse(cls, content: bytes) -> "Reply | None":
-        """The reply in the bytes between two flags, or None if they are damaged."""
+        """Return the reply in the bytes between two flags, or None if they are damaged."""
         for special in (FLAG, ESCAPE):
             content = content.replace(bytes([ESCAPE, special ^ TWIST]), bytes([special]))
         if len(content) < HEADER_BYTES + 2 or binascii.crc_hqx(content, _CRC_START):

@@ -29,6 +29,7 @@ class Report:
 
     @classmethod
     def read(cls, folder: Path) -> "Report":
+        """Return what the log in `folder` says."""
         log = (folder / LOG).read_text(errors="replace")
         rows = _UTILISATION.findall(log)
         no_room = bool(rows and _NO_ROOM.search(log))
@@ -49,10 +50,11 @@ class Report:
 
     @property
     def fits(self) -> bool:
+        """Whether the design has room on the device."""
         return not self.overfull and not self.no_room
 
     def shortage(self) -> str:
-        """What there is too little of, in numbers."""
+        """Return what there is too little of, in numbers."""
         share = {name: used / max(self.available[name], 1) for name, used in self.used.items()}
         fullest = max((n for n in share if self.available[n] > 100), key=share.__getitem__)
         names = self.overfull or [fullest]
@@ -70,6 +72,6 @@ def run_nextpnr(tool: str, arguments: Sequence[str], folder: Path, *, native: bo
 
 
 def count_cells(folder: Path, pattern: str) -> int:
-    """How many cells of the netlist in `folder` have a type that matches `pattern`."""
+    """Return how many cells of the netlist in `folder` have a type that matches `pattern`."""
     cells = json.loads((folder / "cells.json").read_text())["design"]["num_cells_by_type"]
     return sum(count for kind, count in cells.items() if re.fullmatch(pattern, kind))

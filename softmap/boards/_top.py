@@ -99,7 +99,7 @@ class Top(Elaboratable):
 
 
 def describe_lamps(platform: Any) -> str:
-    """What the user will see."""
+    """Return in words how the LEDs show the self-test's result."""
     names = [f"{name} {number}" for name, number in _lamps(platform)]
     if names in (["led_g 0", "led_r 0"], ["rgb_led 0"]):
         return "steady green for a pass, blinking red for a failure"
@@ -109,7 +109,7 @@ def describe_lamps(platform: Any) -> str:
 
 
 def _lamps(platform: Any) -> list[tuple[str, int]]:
-    """The best LEDs that the board has; of two, the one for a pass comes first."""
+    """Return the best LEDs that the board has; of two, the one for a pass comes first."""
     choices = (
         [("led_g", 0), ("led_r", 0)],
         [("led", 0), ("led", 1)],

@@ -15,6 +15,7 @@ from . import _programmer
 from ._catalogue import BoardInfo, find_board, new_platform
 from ._families import FAMILIES
 from ._flow import check_platform, open_family, project_files, top_name
+from ._protocol import require_plain_beats
 from ._reports import LOG, Report, count_cells
 from ._top import Link, describe_lamps
 from .sizing import SETTINGS, fit, fit_by_estimate, timing_advice
@@ -31,11 +32,32 @@ The self-test shows {lamps}.
 
 @dataclass(frozen=True)
 class Build:
-    """What `build` made. `design` is the design as built, and is saved as `design_file`.
+    """What `build` made.
 
     The area is of the whole bitstream, self-test and serial link included. For a vendor's tools
-    there is only a `project`, and all that is measured is None. `problem` says what to change
-    where timing was missed.
+    there is only a `project`, and all that would be measured is None.
+
+    Args:
+        design: The design as it was built.
+        design_file: The file in which that design is saved.
+        board: The board's name.
+        clock_mhz: The frequency of the board's clock.
+        leds: How the LEDs show the self-test's result.
+        baud: The rate of the serial link, or None if there is no link.
+        project: The folder of a project for a vendor's tools.
+        bitstream: The bitstream's file.
+        fmax_mhz: The highest clock at which the routed design works.
+        timing_met: Whether that is at least the board's clock.
+        lut4: The sites that logic takes.
+        lut4_available: The sites that the FPGA has.
+        ff: The flip-flops.
+        dsp: The multipliers.
+        bram: The RAM blocks.
+        problem: What to change, where timing was missed.
+
+    Examples:
+        >>> build(Design("qam4"), "build", board="icebreaker").timing_met  # doctest: +SKIP
+        True
     """
 
     design: Design
@@ -70,11 +92,30 @@ def build(
 ) -> Build:
     """Build a bitstream that tests the core on power-up and serves it over a serial link.
 
-    `board` is a name from `list_boards`, or the import path of an Amaranth platform. Each of
-    `fold`, `stage_depth` and `multipliers` that has its default value is chosen to suit the
-    board, unless `keep` names it; none of them changes the core's outputs. `uart` names the
-    receive and transmit pins. `program` loads the bitstream, provided that it meets timing.
+    Each of `fold`, `stage_depth` and `multipliers` that has its default value is chosen to suit
+    the board; none of them changes the core's outputs.
+
+    Args:
+        design: The design to build.
+        folder: Where to write the bitstream, its log and the design as it was built.
+        board: A name from `list_boards`, or the import path of an Amaranth platform.
+        keep: Those of the three settings above that must stay as they are.
+        uart: The receive and transmit pins, if not the board's own.
+        baud: The rate of the serial link: 115200, 1000000 or 3000000.
+        seed: The seed of the placer.
+        native: Whether to take the tools from the PATH, not from PyPI.
+        program: Whether to load the bitstream into the board, provided that it meets timing.
+
+    Returns:
+        The files, the area and the timing.
+
+    Examples:
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:  # for the Arty, a project for Vivado
+        ...     build(Design("qam4", priors=False), folder, board="arty-a7").clock_mhz
+        100.0
     """
+    require_plain_beats(design)
     folder, info = Path(folder), find_board(board)
     whole_number("seed", seed, 0, MAX_SEED)
     for name in set(keep) - set(SETTINGS):

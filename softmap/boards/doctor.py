@@ -34,7 +34,7 @@ _PROGRAMMER_PACKAGES = {
 
 @dataclass(frozen=True)
 class Finding:
-    """`detail` is a tool's version or path if it was found, and otherwise how to get it."""
+    """One tool. `detail` is its version or path if it was found, and otherwise how to get it."""
 
     name: str
     needed_for: str
@@ -43,7 +43,7 @@ class Finding:
 
 
 def find_tools() -> list[Finding]:
-    """Every optional tool. None of them is run."""
+    """Return what is known of each optional tool."""
     simulate = "verify and --engine rtl (either simulator will do)"
     return [
         *(_finding(name, simulate, _simulator) for name in ("verilator", "icarus")),
@@ -61,7 +61,7 @@ def _finding(name: str, needed_for: str, find: Callable[[str], str]) -> Finding:
 
 
 def _simulator(name: str) -> str:
-    return str(find_simulator(name).program)
+    return str(find_simulator(name, for_cocotb=True).program)
 
 
 def _fpga_tool(name: str) -> str:

@@ -32,6 +32,7 @@ class Board:
     def __init__(
         self, design: Design, port: str | os.PathLike[str], *, require_self_test: bool = True
     ) -> None:
+        protocol.require_plain_beats(design)
         self._model = IntegerModel(design)
         self._port, self._require_self_test = os.fspath(port), require_self_test
         self._fingerprint = protocol.short_fingerprint(self._model.fingerprint)
@@ -50,7 +51,7 @@ class Board:
             raise
 
     def run(self, codes: np.ndarray) -> np.ndarray:
-        """The core's output codes, (n, fields), for input codes, (n, fields)."""
+        """Return the core's output codes for its input codes, a row a beat."""
         beats = self._model.inputs.pack(codes)
         results = np.empty((len(beats), self._model.outputs.width // 8), np.uint8)
         done = failures = 0
@@ -76,6 +77,7 @@ class Board:
         return self._model.outputs.unpack(results)
 
     def close(self) -> None:
+        """Close the serial port."""
         self._serial.close()
 
     def __enter__(self) -> Self:

@@ -39,7 +39,7 @@ class _Room:
 def fit(
     design: Design, board: BoardInfo, link: Link, free: Set[str], *, seed: int, native: bool
 ) -> tuple[Design, Flow]:
-    """The least folded variant of `design` that routes, changing only the `free` settings."""
+    """Return the least folded variant of `design` that routes; only `free` settings change."""
     platform = new_platform(board)
     family = FAMILIES[str(open_family(platform))]
     clock_mhz = platform.default_clk_frequency / 1e6
@@ -75,7 +75,7 @@ def fit(
 
 
 def fit_by_estimate(design: Design, board: BoardInfo, free: Set[str]) -> Design:
-    """As `fit`, for a vendor's tools, which softmap does not run."""
+    """Return the least folded variant that should fit, for tools that softmap does not run."""
     if board.device not in _VENDOR_ROOM:
         return design
     room = _Room(*_VENDOR_ROOM[board.device])
@@ -91,7 +91,7 @@ def fit_by_estimate(design: Design, board: BoardInfo, free: Set[str]) -> Design:
 
 
 def _candidates(design: Design, free: Set[str], room: _Room) -> Iterator[Design]:
-    """Variants that may fit `room`, least folded first; if none may, the smallest."""
+    """Yield variants that may fit `room`, least folded first; if none may, the smallest."""
     smallest, least, offered = design, float("inf"), False
     for fold in _FOLDS if "fold" in free else [design.fold]:
         candidate = design.replace(fold=fold)
@@ -110,7 +110,7 @@ def _candidates(design: Design, free: Set[str], room: _Room) -> Iterator[Design]
 
 
 def _remedy(design: Design, report: Report, free: Set[str], clock_mhz: float) -> Design | None:
-    """A variant with the same fold that mends what `report` found wrong, if there is one."""
+    """Return a variant with the same fold that mends what `report` found, if there is one."""
     if "multipliers" in free and design.multipliers == "dsp" and _is_of_dsps(str(report.overfull)):
         note(f"That does not fit: {report.shortage()}.")
         return design.replace(multipliers="logic")
@@ -134,7 +134,7 @@ def _shallower(design: Design, fmax_mhz: float, clock_mhz: float) -> int:
 
 
 def advice(design: Design, shortage: str) -> str:
-    """What to change in a design that does not fit."""
+    """Return what to change in a design that does not fit."""
     changes = []
     if design.fold < _FOLDS[-1]:
         further = design.replace(fold=min(4 * design.fold, _FOLDS[-1]))
@@ -151,7 +151,7 @@ def advice(design: Design, shortage: str) -> str:
 
 
 def timing_advice(design: Design, fmax_mhz: float, clock_mhz: float) -> str:
-    """What to change in a design that is too slow."""
+    """Return what to change in a design that is too slow."""
     if design.stage_depth > 1:
         change = f"--stage-depth {_shallower(design, fmax_mhz, clock_mhz)}"
     else:

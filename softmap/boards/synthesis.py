@@ -1,6 +1,7 @@
 """Area and clock of a core alone."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from softmap.design import Design
@@ -9,23 +10,36 @@ from softmap.support.progress import progress
 from softmap.support.storage import cached_folder, digest, write_files
 from softmap.support.toolchain import run_tool, tool_versions
 
+from ._attribution import Attribution, CriticalPath, SectionArea
 from ._families import FAMILIES, GOWIN_LUTS
-from ._reports import COUNT_CELLS, Report, count_cells, run_nextpnr
+from ._reports import COUNT_CELLS, LOG, Report, count_cells, run_nextpnr
 
 MAX_SEED = 2**31 - 1
 _GOAL_MHZ = 200  # more than any core reaches, so that nextpnr tries hard
 _GOWIN_CLOCK_PIN = 'IO_LOC "aclk" 52;\n'
-# Xilinx's cells that are made of LUTs, and how many LUTs each takes.
-_XILINX_LUTS = {r"LUT\d|INV|SRL\w+": 1, r"RAM(32|64)X1D": 2, r"RAM\d+M|RAM128X1D|RAM256X1S": 4}
 
 
 @dataclass(frozen=True)
 class Synthesis:
-    """What a core costs on `device`; `folder` holds the last tool's log.
+    """What a core costs on a device.
 
-    `lut4` counts the sites that logic takes, carry chains included: logic cells on iCE40, and
-    six-input LUTs on Xilinx. `fmax_mhz` is None unless the core was routed. Where the device is
-    too small, `shortage` says by how much.
+    Args:
+        lut4: The sites that logic takes, carry chains included: logic cells on the iCE40, and
+            six-input LUTs on Xilinx.
+        ff: The flip-flops.
+        dsp: The multipliers.
+        bram: The RAM blocks.
+        fmax_mhz: The highest clock in MHz, or None unless the core was routed.
+        symbols_per_clock: The most symbols that the core takes in a clock.
+        device: The part on which it was measured.
+        shortage: By how much the device is too small, if it is.
+        folder: The folder that holds the last tool's log.
+        sections: The area of each section of the Verilog.
+        critical_path: The slowest path, or None unless the core was routed.
+
+    Examples:
+        >>> synthesise(Design("qam16", priors=False), route=False).dsp  # doctest: +SKIP
+        2
     """
 
     lut4: int
@@ -37,6 +51,8 @@ class Synthesis:
     device: str
     shortage: str | None
     folder: Path
+    sections: tuple[SectionArea, ...] = ()
+    critical_path: CriticalPath | None = None
 
 
 def synthesise(
@@ -47,12 +63,26 @@ def synthesise(
     route: bool = True,
     native: bool = False,
 ) -> Synthesis:
-    """Synthesise, place and route the core alone, for ecp5, ice40, gowin or xilinx.
+    """Synthesise, place and route a core alone.
 
-    `route=False` gives area only, and sooner; so does xilinx. `native` takes the tools from the
-    PATH, not from PyPI. Results are cached by the core's Verilog and the tools' versions.
+    Results are cached by the core's Verilog and the tools' versions.
+
+    Args:
+        design: The design whose core is to be measured.
+        target: `ecp5`, `ice40`, `gowin` or `xilinx`, which gives the area only.
+        seed: The seed of the placer.
+        route: False gives the area only, and sooner.
+        native: Whether to take the tools from the PATH, not from PyPI.
+
+    Returns:
+        The area and the clock, the area of each section, and the critical path.
+
+    Examples:
+        >>> result = synthesise(Design("qam16", detector="maxlog", priors=False))  # doctest: +SKIP
+        >>> result.critical_path.section  # doctest: +SKIP
+        'Each size is scaled by 1/N0, rounded, saturated and given its sign.'
     """
-    from softmap.hdl.verilog import verilog
+    from softmap.hdl.verilog import sections, verilog
 
     _check(target, seed, native)
     return synthesise_verilog(
@@ -62,8 +92,15 @@ def synthesise(
         seed=seed,
         route=route,
         native=native,
-        symbols_per_clock=1 / design.fold,
+        symbols_per_clock=_symbols_per_clock(design),
+        sections=sections(design),
     )
+
+
+def _symbols_per_clock(design: Design) -> float:
+    """Return the rate in the mode with the most bits, which the width of a beat may limit."""
+    rate = design.symbols_per_beat / design.fold
+    return min(rate, design.llrs_per_beat / design.bits or rate)
 
 
 def synthesise_verilog(
@@ -75,27 +112,33 @@ def synthesise_verilog(
     route: bool = True,
     native: bool = False,
     symbols_per_clock: float = 1.0,
+    sections: Mapping[str, str] | None = None,
 ) -> Synthesis:
-    """As `synthesise`, for any Verilog whose clock is `aclk`."""
+    """Synthesise any Verilog whose clock is `aclk`. `sections` gives each net's section."""
     _check(target, seed, native)
     family = FAMILIES[target]
     folder = netlist = netlist_folder(text, top, target, native=native)
     fmax_mhz = shortage = None
     if family.nextpnr is None:
-        lut4 = sum(luts * count_cells(netlist, kind) for kind, luts in _XILINX_LUTS.items())
+        lut4 = sum(luts * count_cells(netlist, kind) for kind, luts in family.luts.items())
     else:
         folder = _run_nextpnr(netlist, target, seed if route else None, native)
         report = Report.read(folder)
         lut4, fmax_mhz = report.used[family.logic], report.fmax_mhz
         shortage = None if report.fits else report.shortage()
     ff, dsp, bram = (count_cells(netlist, kind) for kind in (family.ff, family.dsp, family.bram))
-    return Synthesis(
+    result = Synthesis(
         lut4, ff, dsp, bram, fmax_mhz, symbols_per_clock, family.device, shortage, folder
     )
+    if sections is None:
+        return result
+    traced = Attribution(netlist / "core.json", top, sections)
+    path = traced.critical_path((folder / LOG).read_text(errors="replace")) if fmax_mhz else None
+    return replace(result, sections=traced.areas(family), critical_path=path)
 
 
 def netlist_folder(text: str, top: str, target: str, *, native: bool = False) -> Path:
-    """The cache folder in which Yosys has synthesised `text`."""
+    """Return the cache folder in which Yosys has synthesised `text`."""
     synthesis = FAMILIES[target].synthesis.format(f"-top {top}")
     # A core has more ports than a package has pins. They are removed only once Yosys has done
     # with optimising, and nextpnr keeps logic whose inputs and outputs lead nowhere.
@@ -119,7 +162,7 @@ def netlist_folder(text: str, top: str, target: str, *, native: bool = False) ->
             f"iopadmap -bits -inpad IBUF O:I {top}",
             "write_json core.json",
         ],
-        "xilinx": [synthesis, COUNT_CELLS],
+        "xilinx": [synthesis, COUNT_CELLS, "write_json core.json"],
     }[target]
     script = "; ".join(["read_verilog core.v", *steps])
     files = {"core.v": text}

@@ -2,6 +2,7 @@
 
 import dataclasses
 import sys
+import textwrap
 from typing import Annotated
 
 import typer
@@ -23,7 +24,7 @@ def command(
     native: Native = False,
     json: Json = False,
 ) -> None:
-    """Report the area and the routed clock of the core alone."""
+    """Report the area and the routed clock of the core alone, and where each comes from."""
     from softmap.boards import synthesise
 
     design = arguments.load()
@@ -40,7 +41,15 @@ def command(
         else:
             rate = result.fmax_mhz * result.symbols_per_clock
             print(f"  clock  {result.fmax_mhz:.1f} MHz, for {rate:.1f} million symbols a second")
+        if path := result.critical_path:
+            print(f"  path   {path.start} -> {path.end}: ", end="")
+            print(f"{path.logic_ns:.2f} ns of logic, {path.routing_ns:.2f} ns of routing")
+            print(f"         in: {path.section}")
         print(f"  logs   {result.folder}")
+        print(f"\n{'LUT':>8}{'FF':>8}{'DSP':>5}{'RAM':>5}  Section")
+        for area in result.sections:
+            print(f"{area.lut4:8,}{area.ff:8,}{area.dsp:5}{area.bram:5}  ", end="")
+            print(textwrap.shorten(area.section, 72, placeholder=" ..."))
     if result.shortage and route:
         from softmap.boards.sizing import advice
 

@@ -1,16 +1,21 @@
-"""A core's one-page datasheet: HTML that needs no other file."""
+"""A core's datasheet: HTML that needs no other file."""
 
 import io
+import math
+from collections.abc import Iterator
 from html import escape
 from typing import Any
 
 import numpy as np
 
 from softmap.design import Design
+from softmap.fixedpoint.loss import SYMBOLS, core_loss_db
 from softmap.fixedpoint.model import IntegerModel
 from softmap.golden.detect import detect
+from softmap.support.errors import SoftmapError
 
-from ._header import conventions, field_rows, summary
+from ._diagram import block_diagram
+from ._header import FieldRow, conventions, field_rows, summary
 from .area import estimate_area
 from .core import latency
 
@@ -19,36 +24,65 @@ body { font: 13px/1.35 sans-serif; max-width: 760px; margin: 1.5em auto; color: 
 h1 { font-size: 20px; margin-bottom: 0 } h2 { font-size: 14px; margin: 1em 0 .3em }
 td { padding: 0 1.4em 0 0 } ul { margin: 0; padding-left: 1.2em } svg { width: 100%; height: auto }
 """
+_METHOD = (
+    "The loss is the fall in Es/N0 that would cost floating-point APP as much of the bits' mutual "
+    f"information as this core's outputs do, over {SYMBOLS:,} symbols in AWGN, with no priors."
+)
 _SHOWN_BITS = 4
 _SHOWN_CODES = 512
 
 
 def datasheet(design: Design) -> str:
+    """Return the datasheet of the design's core."""
     area = estimate_area(design)
     figures = [
         ("Latency", f"{latency(design)} clocks"),
-        ("Rate", f"{design.bits / design.fold:.3g} bits a clock"),
-        ("Area on an ECP5, estimated", f"{area.lut4:,} LUT4, {area.dsp} multipliers"),
+        ("Rate", f"{_bits_a_clock(design):.3g} bits a clock"),
+        (
+            "Area on an ECP5, estimated",
+            f"{area.lut4:,} LUT4, {area.dsp} multipliers, {area.bram} RAM blocks",
+        ),
+        *_losses(design),
     ]
-    # Neighbouring priors or LLRs share a row, to keep to one page.
-    fields: dict[str, list[Any]] = {}
-    for bits, field, _ in field_rows(design):
-        fields.setdefault(bits[0] + field.name.rstrip("0123456789"), []).append((bits, field))
+    # Neighbouring priors or LLRs share a row, to keep the page short.
+    fields: dict[str, list[FieldRow]] = {}
+    for row in field_rows(design):
+        kind = row.bits.partition("[")[0] + row.field.name.rstrip("0123456789")
+        fields.setdefault(kind, []).append(row)
     rows = [
         (
-            " ... ".join(dict.fromkeys([group[0][0], group[-1][0]])),
-            " ... ".join(dict.fromkeys([group[0][1].name, group[-1][1].name])),
-            group[0][1].describe(),
+            " ... ".join(dict.fromkeys([first.bits, last.bits])),
+            " ... ".join(dict.fromkeys([first.field.name, last.field.name])),
+            first.format,
         )
-        for group in fields.values()
+        for first, last in ((group[0], group[-1]) for group in fields.values())
     ]
+    method = f"<p>{_METHOD}</p>" * (design.block == "demapper")
     notes = "".join(f"<li>{escape(line)}</li>" for line in conventions(design))
     return (
         f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>{design.name}</title>'
         f"<style>{_STYLE}</style>\n<h1>{design.name}</h1><p>A {escape(summary(design))}.</p>\n"
-        f"{_table(figures)}<h2>Fields</h2>{_table(rows)}<h2>Conventions</h2><ul>{notes}</ul>\n"
+        f"{_table(figures)}{method}<h2>Block diagram</h2>{block_diagram(design)}"
+        f"<h2>Fields</h2>{_table(rows)}<h2>Conventions</h2><ul>{notes}</ul>\n"
         f"{_plot(design)}</html>\n"
     )
+
+
+def _bits_a_clock(design: Design) -> float:
+    rate = design.bits * design.symbols_per_beat / design.fold
+    return min(rate, design.llrs_per_beat or rate)
+
+
+def _losses(design: Design) -> Iterator[tuple[str, str]]:
+    for number, mode in enumerate(design.modes if design.block == "demapper" else ()):
+        where = f"Loss for {mode.name} at {design._mode_snr_db(number):.3g} dB"
+        try:
+            loss = core_loss_db(design, number)
+        except SoftmapError as error:  # the exact detector has no answer for it
+            yield where, f"not measured: {error}"
+        else:
+            text = f"{loss:.3f} dB" if math.isfinite(loss) else "too few bits in doubt to measure"
+            yield where, text
 
 
 def _table(rows: list[Any]) -> str:
@@ -79,7 +113,7 @@ def _llr_curves(design: Design, axes: Any) -> str:
     y = np.arange(-top, top + 1, max(2 * top // _SHOWN_CODES, 1)) / 2**design.y_frac
     signals = {"y": y, "i": y, "q": 0.0, "inv_n0": 1 / n0, "prior": 0.0, "mode": 0.0}
     core = model.run(model._quantise(signals, len(y))) / 2**design.llr_frac
-    exact = detect(modulation, y, n0, detector=design.detector, zero_bound=design.zero_bound)
+    exact = detect(modulation, y, n0, detector=design.detector, **design._detector_settings())
     first = modulation._components[0]
     for n in first.columns[: 1 if first.is_dsm else _SHOWN_BITS]:
         axes.step(y, core[:, n], where="mid", label=f"llr{n}")

@@ -131,7 +131,7 @@ class Expressions:
         if isinstance(value, Const):
             return [_cut(value.value, start, stop, True)]
         shape = value.shape()
-        if stop <= shape.width or _is_arithmetic(value):
+        if stop <= shape.width or _is_arithmetic(value) or isinstance(value, SwitchValue):
             return _merged(self._within(value, start, stop))
         pieces = self._within(value, start, shape.width) if start < shape.width else []
         count = stop - max(start, shape.width)

@@ -54,6 +54,21 @@ def conventions(design: Design) -> list[str]:
     if design.block == "demapper":
         lines.append(f"Outputs are {'a-posteriori' if design.posterior else 'extrinsic'}.")
         lines.append("Each real dimension has noise variance N0/2, also for a real modulation.")
+    if design.matched:
+        lines.append(
+            "The inputs are a matched filter's: the sample is conj(h) r / N0, and inv_n0 is "
+            "|h|^2 / N0, for a received r and a channel gain h."
+        )
+    if any(mode._alternates for mode in design.modes):
+        way = "back" if design.block == "demapper" else "forward"
+        lines.append(f"odd is 1 on every second symbol; pi/2-BPSK turns those {way} by 90 degrees.")
+    if design.loadable:
+        lines.append(
+            "In each clock with load_valid high, load_data is written into the tables at "
+            "load_address; softmap tables makes the words. Other modes go on running. A beat of "
+            "the mode being loaded must be out before the first write, and may enter from the "
+            "second clock after the last."
+        )
     if coding := _CODINGS.get(design.llr_coding):
         coding = coding.format(half=1 << design.llr_bits - 1)
         lines.append(f"Outputs are in {coding}. Their padding is zero.")
@@ -127,6 +142,7 @@ def header(design: Design, initialised: Mapping[str, Memory]) -> str:
         lines.append("These memories are filled by initial blocks, which ASIC flows ignore:")
         lines += [
             f"  {name}: {array.data.depth} words of {array.data.shape.width} bits"
+            + ", until they are loaded" * array.ignores_collisions
             for name, array in initialised.items()
         ]
     else:

@@ -1,12 +1,14 @@
 """Files that bring a core into other flows."""
 
+from collections.abc import Iterable
+
 from softmap.design import Design
 
 from .interface import Interface
 
 
 def instantiation(design: Design) -> str:
-    """A Verilog instance to copy."""
+    """Return a Verilog instance to copy."""
     rows = [("aclk", 1, True), ("aresetn", 1, True), *Interface(design).ports]
     lines = []
     for n, (name, width, is_input) in enumerate(rows):
@@ -16,8 +18,16 @@ def instantiation(design: Design) -> str:
     return "\n".join([f"{design.name} u_{design.name} (", *lines, ");\n"])
 
 
-def fusesoc_core(design: Design, source: str) -> str:
-    """A CAPI2 description with a lint target. The name is an identifier, so it needs no escapes."""
+def fusesoc_core(design: Design, source: str, bench: str, files: Iterable[str]) -> str:
+    """Return a CAPI2 description with a lint target, and one that simulates `bench` on `files`.
+
+    The design's name is an identifier, so it needs no escapes.
+    """
+    vectors = "".join(
+        f"      - {name}: {{file_type: user, copyto: {name}}}\n"
+        for name in files
+        if name.endswith(".mem")
+    )
     return f"""\
 CAPI=2:
 name: "softmap:cores:{design.name}:1.0.0"
@@ -26,6 +36,10 @@ filesets:
   rtl:
     files: ["{source}"]
     file_type: verilogSource-2005
+  testbench:
+    files:
+      - "{bench}": {{file_type: verilogSource-2005}}
+{vectors}\
 targets:
   default:
     filesets: [rtl]
@@ -37,4 +51,10 @@ targets:
     flow_options:
       tool: verilator
       verilator_options: [-Wall]
+  sim:
+    filesets: [testbench, rtl]
+    toplevel: "{design.name}_tb"
+    flow: sim
+    flow_options:
+      tool: icarus
 """

@@ -4,6 +4,7 @@ Parts are alike only if their text is, but for the names of the nets that they r
 with two instances is exactly the logic that it stands for, and costs no area.
 """
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -15,7 +16,8 @@ from .circuit import Memory, Net
 Named = Net | Memory
 Port = tuple[str, Net | str]  # its direction, and its net or the name of the clock or the reset
 _PARTS = {"axis": "One of the axes", "sym": "The datapath of one of the symbols"}
-_LEAST_LINES = 8  # a smaller part is shorter in full than as an instance
+# The statements from which a part is clearer as a module: an axis or a symbol, and any other.
+_LEAST_LINES, _LEAST_OTHER_LINES = 8, 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +118,8 @@ def fold_repeated_parts(
             by_label.setdefault(block.part[depth], []).append(block)
     alike: dict[Any, list[_Part]] = {}
     for label, own in by_label.items():
-        if sum(len(block.lines) for block in own) >= _LEAST_LINES:
+        least = _LEAST_LINES if _kind_name(label) in _PARTS else _LEAST_OTHER_LINES
+        if sum(len(block.lines) for block in own) >= least:
             part = _Part(label, own, names)
             alike.setdefault(part.signature(), []).append(part)
     read_outside: set[Any] = {net for _, net in ports}
@@ -155,14 +158,15 @@ def fold_repeated_parts(
 
 def _kind(parts: list[_Part], outputs: list[int], taken: Counter[str]) -> Kind:
     first, labels = parts[0], [part.label for part in parts]
-    name = "axis" if set(labels) == {"i", "q"} else first.label.rstrip("0123456789")
+    name = _kind_name(first.label)
     taken[name] += 1
     names = {item: first.names[item] for item in first.declared}
     used, families = set(names.values()), dict[str, list[str]]()
     for k, net in enumerate(first.inputs):
         port = first.names[net]
-        if len({part.names[part.inputs[k]] for part in parts}) > 1:
-            port = _port_name(port.removesuffix(net.suffix), families) + net.suffix
+        stems = [part.names[part.inputs[k]].removesuffix(part.inputs[k].suffix) for part in parts]
+        if len(set(stems)) > 1:
+            port = _port_name(stems, families) + net.suffix
         while port in used:
             port += "_in"
         used.add(port)
@@ -176,16 +180,27 @@ def _kind(parts: list[_Part], outputs: list[int], taken: Counter[str]) -> Kind:
     return Kind(name + f"{taken[name]}" * (taken[name] > 1), comment, ports, first.blocks, names)
 
 
-def _port_name(stem: str, families: dict[str, list[str]]) -> str:
-    """Name an input that differs between instances: `y` for a sample, and others counted anew."""
-    if stem in ("i", "q"):
-        return "y"
-    family = stem.rstrip("0123456789")
-    if family == stem:
-        return stem
-    members = families.setdefault(family, [])
-    members += [stem] * (stem not in members)
-    return f"{family}{members.index(stem)}"
+def _kind_name(label: str) -> str:
+    return "axis" if label in ("i", "q") else re.sub(r"\d.*", "", label)
+
+
+def _port_name(stems: list[str], families: dict[str, list[str]]) -> str:
+    """Name an input that differs between instances, by the words that its names have in common.
+
+    A sample is `y`, and fields with numbers are counted anew, as `prior0`, `prior1` and so on.
+    """
+    words = []
+    for options in zip(*(stem.split("_") for stem in stems), strict=False):
+        word, family = options[0], options[0].rstrip("0123456789")
+        if len(set(options)) == 1:
+            words.append(word)
+        elif word in ("i", "q"):
+            words.append("y")
+        elif family == "prior" or (family != word and "_" not in stems[0]):
+            members = families.setdefault(family, [])
+            members += [word] * (word not in members)
+            words.append(f"{family}{members.index(word)}")
+    return "_".join(words) or stems[0]
 
 
 def _declaration(item: Named) -> Any:

@@ -47,6 +47,8 @@ class Placement:
                 self._common.update([value] * (value.name in _COMMON_FIELDS))
             elif self._common.issuperset(value.args):
                 self._common.add(value)
+        # What all parts share comes first, so that it does not divide the first part's groups.
+        for value in sorted(values, key=lambda value: value not in self._common):
             after = max((self.group[a] for a in value.args), key=_number, default=self.groups[0])
             if not _is_computed(value):
                 self.group[value] = after

@@ -87,11 +87,12 @@ class _Printer:
         used = (t for block in own for t in block.tokens() if isinstance(t, Function))
         for function in dict.fromkeys(used):
             self._function(page, function)
-        sections = {names[x]: (x, block.comment) for block in own for x in block.declared}
+        sections: dict[str, tuple[Named, str]] = {}
         inner: dict[str, dict[str, tuple[Named, str]]] = {}
         for item in items:
             if isinstance(item, Block):
                 page.block(item)
+                sections |= {names[x]: (x, item.comment) for x in item.declared}
                 continue
             kind, module = item.kind, f"{name}_{item.kind.name}"
             if item.is_declaration:

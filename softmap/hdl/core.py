@@ -11,10 +11,11 @@ from softmap.design import Design
 from softmap.fixedpoint.formats import Field, Layout
 from softmap.fixedpoint.graph.values import Value
 
+from ._load_port import load_port
 from ._placement import fraction_note
 from .circuit import Circuit, Section, Wire
 from .gearbox import Gearing, Packer, Unpacker, by_mode
-from .interface import PRIORS, RESULTS, SAMPLES, Interface
+from .interface import LOAD_PORTS, PRIORS, RESULTS, SAMPLES, Interface
 from .operators import resized
 from .pipeline import Pipeline
 from .plan import Plan, plan
@@ -165,6 +166,9 @@ class _Description:
     def _datapaths(self, wires: dict[str, Wire]) -> tuple[dict[str, Wire], dict[str, str]]:
         """Return the wires of the last stage by name, and the names of results that repeat one."""
         planned, interface, timing = self.plan, self.interface, self.handshake.timing
+        writes = None
+        if self.design.loadable:
+            writes = load_port(self.circuit, planned.datapath, *(self.ports[p] for p in LOAD_PORTS))
         results: dict[str, Wire] = {}
         aliases = {}
         first: dict[Value, str] = {}
@@ -176,7 +180,9 @@ class _Description:
                 for value in planned.inputs
             }
             label = interface.label(lane)
-            pipeline = Pipeline(timing, planned.schedule, given, list(first), label=label)
+            pipeline = Pipeline(
+                timing, planned.schedule, given, list(first), label=label, writes=writes
+            )
             names = [interface.lane_name(lane, name) for name in first.values()]
             results |= dict(zip(names, pipeline.results, strict=True))
             for value, name in zip(planned.outputs, interface.symbol_outputs.names, strict=True):

@@ -8,10 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from softmap.design import Design
-from softmap.fixedpoint.datapaths.assembly import reference_datapath
+from softmap.fixedpoint.datapaths.assembly import datapath, reference_datapath
 from softmap.fixedpoint.graph.values import Table
-from softmap.fixedpoint.model import IntegerModel
-from softmap.fixedpoint.stimulus import stimulus
 from softmap.support.errors import SoftmapError
 from softmap.support.storage import write_files
 
@@ -20,7 +18,6 @@ from .interface import Interface
 
 FORMAT = 1
 MANIFEST, DESIGN = "manifest.json", "design.toml"
-_VECTORS = 1024
 _MAX_MANIFEST_BYTES = 1 << 22
 
 
@@ -29,9 +26,25 @@ def generate(design: Design, folder: str | os.PathLike[str]) -> dict[str, Any]:
 
     The same design gives the same bytes. Files of an earlier `generate` into the same folder
     are removed if the new design lacks them, unless they were edited.
+
+    Args:
+        design: The design whose core is to be written.
+        folder: Where to write. It is made if need be, and other files in it are left alone.
+
+    Returns:
+        What `manifest.json` holds: among others the `top` module, the Verilog `files`, the
+        `latency` in clocks, and the `fields` of each `tdata`.
+
+    Examples:
+        >>> from tempfile import TemporaryDirectory
+        >>> with TemporaryDirectory() as folder:
+        ...     manifest = generate(Design("qam4", priors=False, name="demapper"), folder)
+        >>> manifest["files"], manifest["fields"]["m_axis_tdata"][1]["offset"]
+        (['demapper.v'], 8)
     """
     from ._datasheet import datasheet
     from ._integration import fusesoc_core, instantiation
+    from ._vectors import vector_files
     from .core import latency
     from .verilog import verilog
 
@@ -39,14 +52,15 @@ def generate(design: Design, folder: str | os.PathLike[str]) -> dict[str, Any]:
     if folder.exists() and not folder.is_dir():
         raise SoftmapError(f"cannot generate into {folder}: it is not a folder")
     ours, untouched = _earlier_files(folder)
-    model, source, tables = IntegerModel(design), f"{design.name}.v", _tables(design)
+    source, bench, tables = f"{design.name}.v", f"{design.name}_tb.v", _tables(design)
+    vectors = vector_files(design, bench)
     files = {
         source: verilog(design),
         DESIGN: design._toml(),
-        f"{design.name}.core": fusesoc_core(design, source),
+        f"{design.name}.core": fusesoc_core(design, source, bench, vectors),
         f"{design.name}.veo": instantiation(design),
         "datasheet.html": datasheet(design),
-        **_vectors(model),
+        **vectors,
         **{f"tables/{t.name}.{end}": text for t in tables for end, text in table_files(t).items()},
     }
     if tables:
@@ -57,6 +71,11 @@ def generate(design: Design, folder: str | os.PathLike[str]) -> dict[str, Any]:
         "files": [source],
         "latency": latency(design),
         "clocks_per_symbol": design.fold,
+        "symbols_per_beat": design.symbols_per_beat,
+        "llrs_per_beat": design.llrs_per_beat,
+        "llr_coding": design.llr_coding,
+        "load_address_bits": datapath(design).load_address_bits,
+        "testbench": bench,
         "fields": fields(design),
         "user_bits": design.user_bits,
         "modes": [mode.name for mode in design.modes],
@@ -101,6 +120,7 @@ class Generated:
 
     @classmethod
     def read(cls, folder: Path) -> "Generated":
+        """Return what the manifest in `folder` says, or refuse a bad one."""
         path = folder / MANIFEST
         if not path.is_file():
             raise SoftmapError(f"{folder} holds no {MANIFEST}; it is not a folder of `generate`")
@@ -135,7 +155,7 @@ class Generated:
         return found
 
     def changed(self) -> set[str]:
-        """The files that are missing or no longer as they were written, but for line ends."""
+        """Return the files that are missing, or changed in more than their line ends."""
         return {
             name
             for name, checksum in self.checksums.items()
@@ -145,7 +165,7 @@ class Generated:
 
 
 def _earlier_files(folder: Path) -> tuple[set[str], set[str]]:
-    """The files that an earlier `generate` wrote here, and those of them that are unchanged."""
+    """Return the files that an earlier `generate` wrote here, and those that are unchanged."""
     if not (folder / MANIFEST).exists():
         return set(), set()
     try:
@@ -160,24 +180,9 @@ def _checksum(data: bytes) -> str:
 
 
 def _tables(design: Design) -> list[Table]:
-    """The datapath's tables, each once and under a name of its own."""
+    """Return the datapath's tables, each once and under a name of its own."""
     named: dict[str, Table] = {}
     for table in reference_datapath(design).tables:
         name = table.name if table.name not in named else f"{table.name}_{len(named)}"
         named[name] = replace(table, name=name)
     return list(named.values())
-
-
-def _vectors(model: IntegerModel) -> dict[str, str]:
-    codes = stimulus(model.design, _VECTORS, 0)
-    results = model.run(codes)
-    rows = [model.inputs.names + model.outputs.names]
-    rows += [a + b for a, b in zip(codes.tolist(), results.tolist(), strict=True)]
-    words = {"s": model.inputs.pack(codes), "m": model.outputs.pack(results)}
-    return {
-        "vectors/vectors.csv": "".join(",".join(map(str, row)) + "\n" for row in rows),
-        **{
-            f"vectors/{side}_axis_tdata.mem": "".join(w[::-1].tobytes().hex() + "\n" for w in data)
-            for side, data in words.items()
-        },
-    }

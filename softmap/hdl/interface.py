@@ -7,10 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from softmap.design import Design
+from softmap.fixedpoint.datapaths.assembly import datapath
 from softmap.fixedpoint.formats import Field, Layout
 from softmap.fixedpoint.ports import input_layout, output_layout
 
 SAMPLES, PRIORS, RESULTS = "s_axis", "s_axis_prior", "m_axis"
+LOAD_PORTS = ("load_valid", "load_address", "load_data")
+_LOAD_BITS = 32
 _Array = NDArray[Any]
 
 
@@ -51,13 +54,13 @@ class Interface:
         names = self.symbol_inputs.names
         self._mode = names.index("mode") if "mode" in names else None
         priors = [k for k, name in enumerate(names) if name.startswith("prior")]
-        self._prior_columns = priors * self.has_prior_stream
+        self.prior_columns = priors * self.has_prior_stream
         # The lane and the column of each field of a sample beat. The lanes share the last's mode.
         self._sample_fields = [
             (lane, k)
             for lane in range(self.lanes)
             for k in range(len(names))
-            if k not in self._prior_columns and (k != self._mode or lane == self.lanes - 1)
+            if k not in self.prior_columns and (k != self._mode or lane == self.lanes - 1)
         ]
         samples = (
             inputs[k] if k == self._mode else self._in_lane(lane, inputs[k])
@@ -92,6 +95,9 @@ class Interface:
                 for name, width in widths.items()
                 if width
             ]
+        if self.design.loadable:
+            sizes = (1, datapath(self.design).load_address_bits, _LOAD_BITS)
+            found += [Port(name, n, True) for name, n in zip(LOAD_PORTS, sizes, strict=True)]
         return found
 
     def label(self, lane: int) -> str:
@@ -127,7 +133,7 @@ class Interface:
         lanes, columns = np.array(self._sample_fields).T
         found = {SAMPLES: _plain(symbols[:, lanes, columns], last)}
         if self.has_prior_stream:
-            found[PRIORS] = self._packed(symbols[:, :, self._prior_columns], symbols, last)
+            found[PRIORS] = self._packed(symbols[:, :, self.prior_columns], symbols, last)
         return found
 
     def output_beats(self, symbols: _Array, results: _Array, last: _Array) -> Beats:
@@ -150,24 +156,22 @@ class Interface:
             codes = np.where(codes >= half, half - codes, codes)
         if not self.per_beat:
             return codes.reshape(shape)
-        used = self._used(symbols)
+        used = self.used(symbols)
         results = np.zeros(used.shape, codes.dtype)
         results[used] = codes.ravel()[: used.sum()]
         return results
 
     def beats_of_a_frame(self, symbols: _Array) -> int:
         """Return how many output beats one frame of `symbols` gives."""
-        return (
-            -(-int(self._used(symbols).sum()) // self.per_beat) if self.per_beat else len(symbols)
-        )
+        return -(-int(self.used(symbols).sum()) // self.per_beat) if self.per_beat else len(symbols)
 
-    def _used(self, symbols: _Array) -> _Array:
+    def used(self, symbols: _Array) -> _Array:
         """Return which LLRs or priors each symbol's mode has."""
         bits = np.array([mode.bits for mode in self.design.modes])
         return np.arange(self.design.bits) < bits[self.modes(symbols)][:, :, None]
 
     def _packed(self, values: _Array, symbols: _Array, last: _Array) -> Beats:
-        used = self._used(symbols)
+        used = self.used(symbols)
         source = np.nonzero(used)[0]
         frame = (np.cumsum(last) - last)[source]
         lengths = np.bincount(frame)

@@ -11,6 +11,7 @@ from amaranth.hdl import Cat, Const, Mux, Shape
 
 from softmap.fixedpoint.graph.values import WIRING, Value, needed_for
 
+from ._load_port import Write
 from ._placement import Placement, fraction_note
 from .circuit import Circuit, Section, Wire
 from .operators import operate, resized, shape_of, table_address, table_contents
@@ -23,17 +24,18 @@ _INPUTS = "Each input field is registered, and waits for the stages that read it
 class Timing:
     """What all registers of a pipeline follow: a clock enable, and a folded core's phase.
 
-    The phase is one-hot, and is at bit 0 in the clock in which the pipeline takes a beat.
+    The phase is one-hot, and is at bit 0 in the clock in which the pipeline takes a beat. The
+    names of its registers start with `prefix`.
     """
 
-    def __init__(self, circuit: Circuit, fold: int, enable: Wire | None) -> None:
-        self.circuit, self.fold, self.enable = circuit, fold, enable
+    def __init__(self, circuit: Circuit, fold: int, enable: Wire | None, prefix: str = "") -> None:
+        self.circuit, self.fold, self.enable, self._prefix = circuit, fold, enable, prefix
         self.phase = Const(1, 1)
         self._during: dict[frozenset[int], Wire] = {}
         if fold > 1:
             comment = f"A beat takes {fold} clocks. The phase says whose turn it is in each."
             self._section = circuit.section(comment, enable=enable)
-            self.phase = self._section.register("phase", fold, reset=1, note="one-hot")
+            self.phase = self._section.register(f"{prefix}phase", fold, reset=1, note="one-hot")
             self._section.drive(self.phase, self.phase.rotate_left(1))
 
     def during(self, phases: frozenset[int]) -> Wire:
@@ -43,7 +45,10 @@ class Timing:
         if phases not in self._during:
             listed = ", ".join(map(str, sorted(phases)))
             flag = self._during[phases] = self._section.register(
-                f"turn{len(self._during)}", 1, reset=int(0 in phases), note=f"in phases {listed}"
+                f"{self._prefix}turn{len(self._during)}",
+                1,
+                reset=int(0 in phases),
+                note=f"in phases {listed}",
             )
             self._section.drive(flag, Cat(self.phase[p - 1] for p in sorted(phases)).any())
         return self._during[phases]
@@ -54,7 +59,7 @@ class Pipeline:
 
     A net whose name ends in `_s3` belongs to the beat that entered three clocks ago. `inputs`
     gives the wire of each input value. `label` names this copy of the datapath, if there are
-    several.
+    several. `writes` gives the write port of each loadable table.
     """
 
     def __init__(
@@ -66,9 +71,10 @@ class Pipeline:
         *,
         label: str = "",
         inputs_comment: str = _INPUTS,
+        writes: Mapping[str, Write] | None = None,
     ) -> None:
         self._timing, self._circuit, self._fold = timing, timing.circuit, timing.fold
-        self._clock, self._label = schedule.clock, label
+        self._clock, self._label, self._writes = schedule.clock, label, writes or {}
         values = needed_for(results)
         self._placement = placement = Placement(values, schedule, inputs_comment)
         self._sections = [
@@ -180,16 +186,30 @@ class Pipeline:
 
     def _read_memory(self, value: Value, clock: int) -> Wire:
         section, name, rank = self._section(value), self._name(value), value.number
-        table, arg = value.detail, value.args[0]
+        table, arg, shape = value.detail, value.args[0], shape_of(value)
         address, inside = table_address(value, self.at(arg, clock - 1))
-        contents, shape = table_contents(value), shape_of(value)
-        note = f"The table of {table.meaning or table.name}; {fraction_note(table.frac)}."
-        rom = section.memory(
-            f"{name}_rom", shape, len(contents), contents=contents, note=note, rank=rank
+        note = f"The table of {table.meaning or table.name}"
+        note += f"; {fraction_note(table.frac)}." if table.frac else "."
+        if table.is_loadable:
+            write = self._writes[table.name]
+            address = resized(self.at(arg, clock - 1), write.row.shape())
+            contents = [table.entry(row) for row in range(1 << len(address))]
+        else:
+            contents = table_contents(value)
+        array = section.memory(
+            f"{name}_{'ram' if table.is_loadable else 'rom'}",
+            shape,
+            len(contents),
+            contents=contents,
+            note=note,
+            ignores_collisions=table.is_loadable,
+            rank=rank,
         )
+        if table.is_loadable:
+            section.write(array, *write, rank=rank)
         is_whole = table.covers(arg.lo, arg.hi)
         word = section.register(name + "_word" * (not is_whole), shape, **self._net(value, clock))
-        section.read(word, rom, address, rank=rank)
+        section.read(word, array, address, rank=rank)
         if is_whole:
             return word
         was_inside = section.register(f"{name}_inside", 1, suffix=f"_s{clock}", rank=rank)

@@ -10,10 +10,19 @@ from softmap.support.storage import cached_folder, digest
 
 from .circuit import Circuit
 
+_TIME_SCALE = """\
+// Nothing here has a delay, but strict tools want a time scale in all modules or in none.
+// Define SOFTMAP_NO_TIMESCALE if yours have none. Under Verilator, either will do.
+`ifndef VERILATOR
+`ifndef SOFTMAP_NO_TIMESCALE
+`timescale 1ns / 1ps
+`endif
+`endif
+"""
 # No rule about widths or logic is waived, and every Verilator 5 knows these names.
 _WAIVERS = {
     "DECLFILENAME": "all modules share one file",
-    "TIMESCALEMOD": "nothing here has a delay, so any time scale will do",
+    "TIMESCALEMOD": "see above",
     "UNUSED": "padding, carries and bits that are rounded off",
 }
 
@@ -44,8 +53,8 @@ def _printed(design: Design) -> Path:
         circuit = describe(design)
         printed = print_circuit(circuit, design.name)
         waivers = [f"/* verilator lint_off {rule} */  // {why}\n" for rule, why in _WAIVERS.items()]
-        parts = [header(design, printed.initialised), "/* verilator lint_save */\n", *waivers, "\n"]
-        text = "".join([*parts, printed.text, "\n/* verilator lint_restore */\n"])
+        parts = [header(design, printed.initialised), _TIME_SCALE, "/* verilator lint_save */\n"]
+        text = "".join([*parts, *waivers, "\n", printed.text, "\n/* verilator lint_restore */\n"])
         (folder / "core.v").write_bytes(text.encode())
         (folder / "sections.json").write_text(json.dumps(printed.sections))
 

@@ -12,12 +12,12 @@ from amaranth.hdl import Signal
 
 from softmap.design import Design
 from softmap.fixedpoint.datapaths import dsm
-from softmap.fixedpoint.datapaths.assembly import datapath
 from softmap.fixedpoint.datapaths.cells import Cells
 from softmap.fixedpoint.graph import arithmetic
-from softmap.fixedpoint.graph.values import Graph, Value, needed_for
+from softmap.fixedpoint.graph.values import Graph, Table, Value, needed_for
 from softmap.hdl.circuit import Circuit
 from softmap.hdl.operators import operate, shape_of
+from softmap.hdl.plan import plan
 from softmap.hdl.verilog import convert
 
 _MAX_TABLE = 1024  # larger tables are memories, which the regression covers
@@ -40,8 +40,8 @@ def cells_of(design: Design) -> list[Cell]:
     """Return one of each operation for each set of ranges that it has in the core, and max*."""
     alike = {
         (v.op, v.detail, _premise(v), *((a.lo, a.hi) for a in v.args)): v
-        for v in datapath(design).values
-        if v.op in _CLAIMS and (v.op != "lookup" or len(v.detail.values) <= _MAX_TABLE)
+        for v in needed_for(plan(design).outputs)
+        if v.op in _CLAIMS and (v.op != "lookup" or _is_provable(v.detail))
     }
     found = [Cell(v.args, v, _CLAIMS[v.op](v), _premise(v)) for v in alike.values()]
     return found + list(_composites(design))
@@ -99,6 +99,10 @@ def _bank(cells: list[Cell]) -> Circuit:
         circuit.port(f"r{n}", output, is_input=False)
         section.drive(output, result)
     return circuit
+
+
+def _is_provable(table: Table) -> bool:
+    return len(table.values) <= _MAX_TABLE and not table.is_loadable
 
 
 def _number(n: int) -> str:

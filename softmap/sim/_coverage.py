@@ -13,7 +13,7 @@ _CELLS_A_PIECE = 1 << 22  # traced values times beats, to bound memory
 
 
 def coverage(model: IntegerModel, codes: NDArray[Any]) -> dict[str, dict[str, int]]:
-    """For each cover point, the number of its cases that were `hit`, `of` how many."""
+    """Return for each cover point the number of its cases that were `hit`, `of` how many."""
     points = list(_points(model))
     values = list(dict.fromkeys(value for _, value, _ in points))
     seen: dict[Value, set[int]] = {value: set() for value in values}

@@ -3,9 +3,9 @@
 import logging
 import random
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cocotb
 from cocotb.clock import Clock
@@ -20,51 +20,79 @@ from ._script import (
     Beat,
     Failure,
     Outcome,
+    Payload,
     Phase,
     Script,
     read_script,
     write,
 )
+from ._waveform import PERIOD_NS, Recorder
 
-_PERIOD_NS = 10
-_WAVEFORM_CLOCKS = 2000
 _CLOCKS_AFTER_MISMATCH = 200  # to count more of them, and to show what follows in the waveform
+_STREAMS = ("s_axis", "s_axis_prior", "m_axis")
+_PAYLOAD = ("tdata", "tlast", "tuser", "tkeep")
+_LOAD = ("load_valid", "load_address", "load_data")
+_WRITE_CHANCE = 0.9
 
 
 class _StopError(Exception):
     """Enough has gone wrong."""
 
 
+class _Due(NamedTuple):
+    """An output beat that must come, the beat that completed it, and when that went in."""
+
+    payload: Payload
+    beat: Beat
+    entered: int
+    answers: int  # how many beats of samples have all their results once it is out
+
+
 class Bench:
-    """Drives both streams with cocotbext-axi, and checks the ports at every clock."""
+    """Drives the streams with cocotbext-axi, and checks the ports at every clock."""
 
     def __init__(self, dut: Any, script: Script) -> None:
         self.dut, self.script = dut, script
         self.outcome, self.events = Outcome(), Counter[str]()
         self.random = random.Random(script.seed)
-        ends = [
-            kind(AxiStreamBus.from_prefix(dut, side), dut.aclk, dut.aresetn, False, byte_lanes=1)
-            for kind, side in ((AxiStreamSource, "s_axis"), (AxiStreamSink, "m_axis"))
-        ]
-        self.source, self.sink = ends
-        names = ["tvalid", "tready", "tdata", "tlast"] + ["tuser"] * hasattr(dut, "s_axis_tuser")
-        self.names = ["aresetn", *(f"{side}_axis_{name}" for side in "sm" for name in names)]
-        self.ports = [getattr(dut, name) for name in self.names]
-        self.history: deque[list[str]] = deque(maxlen=_WAVEFORM_CLOCKS)
-        self.clock, self.edge = 0, RisingEdge(dut.aclk)
+        self.is_packed = hasattr(dut, "m_axis_tkeep")
+        names = [f"{side}_{name}" for side in _STREAMS for name in ("tvalid", "tready", *_PAYLOAD)]
+        self.names = [name for name in ("aresetn", *names, *_LOAD) if hasattr(dut, name)]
+        self.outputs = [f"m_axis_{name}" for name in _PAYLOAD]
+        self.recorder = Recorder(dut, self.names, script.watch)
+        self.edge = RisingEdge(dut.aclk)
         self.phase = Phase("power-up", [])
         self.unsent: deque[Beat] = deque()
-        self.under_way: deque[tuple[Beat, int]] = deque()
+        self.under_way: deque[_Due] = deque()
+        self.writes: deque[tuple[int, int]] = deque()
         self.refused: list[str] | None = None
         self.last_taken: int | None = None
-        self.waited = 0
+        self.waited = self.unanswered = self.unsent_priors = 0
+
+    def end(self, kind: Any, side: str) -> Any:
+        """Return a source or a sink, which counts in bytes where there is a `tkeep`."""
+        if not hasattr(self.dut, f"{side}_tdata"):
+            return None
+        bus = AxiStreamBus.from_prefix(self.dut, side)
+        lanes = None if hasattr(bus, "tkeep") else 1
+        return kind(bus, self.dut.aclk, self.dut.aresetn, False, byte_lanes=lanes)
+
+    def clear_inputs(self) -> None:
+        for name in self.names:
+            if name.startswith(("s_", "load_")) != name.endswith("tready"):
+                getattr(self.dut, name).value = 0
 
     async def run(self) -> None:
-        for name, port in zip(self.names, self.ports, strict=True):
-            if name.startswith("s_") and not name.endswith("tready"):
-                port.value = 0
-        Clock(self.dut.aclk, _PERIOD_NS, "ns", impl="gpi").start(start_high=False)
-        await self.reset(1)
+        self.clear_inputs()
+        Clock(self.dut.aclk, PERIOD_NS, "ns", impl="gpi").start(start_high=False)
+        # The streams' ends start after one clock of reset, before which the outputs may be X.
+        await self.sample()
+        self.dut.aresetn.value = 1
+        self.source = self.end(AxiStreamSource, "s_axis")
+        self.prior_source = self.end(AxiStreamSource, "s_axis_prior")
+        self.sink = self.end(AxiStreamSink, "m_axis")
+        self.sources = [end for end in (self.source, self.prior_source) if end]
+        self.clear_inputs()  # a source starts with X on its data
         for phase in self.script.phases:
             await self.send(phase)
         # Nothing more may come out, and the sink must have seen what the checks saw.
@@ -77,43 +105,59 @@ class Bench:
 
     async def reset(self, clocks: int) -> None:
         self.dut.aresetn.value = 0
-        self.source.clear()
-        for _ in range(clocks):
-            await self.sample()
+        for source in self.sources:
+            source.clear()
+        for count in range(clocks):
+            ports = await self.sample()
+            if count and ports["m_axis_tvalid"] != "0":
+                self.fail("m_axis_tvalid is not low during a reset")
         self.dut.aresetn.value = 1
         self.sink.clear()
         self.events["beats dropped by a reset"] += len(self.under_way)
         self.unsent.clear()
         self.under_way.clear()
-        self.refused = None
+        self.refused, self.unanswered, self.unsent_priors = None, 0, 0
 
     async def send(self, phase: Phase) -> None:
         self.phase = phase
-        self.source.set_pause_generator(self.pauses(*phase.idle))
+        for source in self.sources:
+            source.set_pause_generator(self.pauses(*phase.idle))
         self.sink.set_pause_generator(self.wary() if phase.wary else self.pauses(*phase.stall))
         for _ in range(4):  # the sink takes a new pattern on late
             await self.tick()
         self.unsent.extend(phase.beats)
-        self.last_taken, start = None, 0
-        for stop, beat in enumerate(phase.beats, 1):
-            if beat.last:
-                frame, start = phase.beats[start:stop], stop
-                data, user = [b.data for b in frame], [b.user for b in frame]
-                self.source.send_nowait(AxiStreamFrame(data, tuser=user))
+        self.writes.extend(phase.writes)
+        self.last_taken, self.unsent_priors, start = None, len(phase.priors), self.recorder.clock
+        self.queue(self.source, (beat.payload for beat in phase.beats))
+        self.queue(self.prior_source, phase.priors)
         if phase.reset_after is not None:
             for _ in range(phase.reset_after):
                 await self.tick()
             self.events["resets in mid-stream"] += 1
-            await self.reset(1)
+            await self.reset(phase.reset_clocks)
             return
-        while self.unsent or self.under_way:
+        while self.unsent or self.under_way or self.unsent_priors or self.writes:
             await self.tick()
+        if (clocks := self.recorder.clock - start) > (phase.most_clocks or clocks):
+            self.fail(f"the beats took {clocks} clocks at full rate, not {phase.most_clocks}")
         await self.tick()
         received = []
         while not self.sink.empty():
             received += self.sink.recv_nowait().tdata
-        if received != [beat.expected for beat in phase.beats] and not self.outcome.failure:
+        results = (payload for beat in phase.beats for payload in beat.results)
+        lanes = (lane for payload in results for lane in _lanes(self.sink, payload))
+        if received != [data for data, keep in lanes if keep] and not self.outcome.failure:
             self.fail("the sink's frames differ from the model's")
+
+    def queue(self, source: Any, payloads: Iterable[Payload]) -> None:
+        lanes, users = [], []
+        for payload in payloads:
+            lanes += _lanes(source, payload)
+            users += [payload.user] * source.byte_lanes
+            if payload.last:
+                data, keep = map(list, zip(*lanes, strict=True))
+                source.send_nowait(AxiStreamFrame(data, tkeep=keep, tuser=users))
+                lanes, users = [], []
 
     def pauses(self, chance: float, length: float) -> Iterator[bool]:
         while True:
@@ -125,23 +169,23 @@ class Bench:
         while True:
             yield self.refused is None
 
-    async def sample(self) -> list[str]:
+    async def sample(self) -> dict[str, str]:
         await self.edge
-        self.clock += 1
-        self.history.append([str(port.value) for port in self.ports])
-        if self.clock % 256 == 0:
-            Path(PROGRESS).write_text(f"{self.outcome.beats} {self.clock}")
-        return self.history[-1]
+        if self.recorder.clock % 256 == 0:
+            Path(PROGRESS).write_text(f"{self.outcome.beats} {self.recorder.clock}")
+        return self.recorder.sample()
 
     async def tick(self) -> None:
-        _, *values = await self.sample()
-        half = len(values) // 2
-        (s_valid, s_ready, *_), (m_valid, m_ready, *payload) = values[:half], values[half:]
+        ports = await self.sample()
+        s_valid, s_ready = ports["s_axis_tvalid"], ports["s_axis_tready"]
+        m_valid, m_ready = ports["m_axis_tvalid"], ports["m_axis_tready"]
+        p_valid, p_ready = (ports.get(f"s_axis_prior_t{name}", "0") for name in ("valid", "ready"))
+        payload = [ports.get(name, "0") for name in self.outputs]
         failure = self.outcome.failure
-        if failure and self.clock > failure.clock + _CLOCKS_AFTER_MISMATCH:
+        if failure and self.recorder.clock > failure.clock + _CLOCKS_AFTER_MISMATCH:
             raise _StopError
         watched = payload if m_valid != "0" or self.script.idle_data_is_known else []
-        if "".join([s_ready, m_valid, *watched]).strip("01"):
+        if "".join([s_ready, p_ready, m_valid, *watched]).strip("01"):
             self.fail("an output is X or Z")
         if self.refused is not None and (m_valid != "1" or payload != self.refused):
             self.fail("the output changed while it was stalled")
@@ -149,66 +193,79 @@ class Bench:
         self.events["clocks with the output stalled"] += self.refused is not None
         self.events["clocks with the input refused"] += (s_valid, s_ready) == ("1", "0")
         self.events["clocks with the input idle"] += s_valid == "0" and bool(self.unsent)
-        pending = self.under_way or s_valid == "1"
-        self.waited = self.waited + 1 if pending and m_valid == "0" else 0
+        # A core may wait for priors, and a packer for further symbols, but for nothing else.
+        needs_priors = self.unsent_priors and (p_valid == "0" or p_ready == "1")
+        pending = self.under_way or (s_valid, s_ready) == ("1", "0")
+        pending = pending or (p_valid == "1" and not self.unsent)
+        self.waited = self.waited + 1 if pending and m_valid == "0" and not needs_priors else 0
         if self.waited > 2 * (self.script.latency + self.script.fold) + 10:
-            self.fail("no output came", self.under_way[0][0] if self.under_way else None)
+            self.fail("no output came", self.under_way[0] if self.under_way else None)
         if m_valid == "1" and not self.under_way:
             self.fail("a beat came out that never went in")
         if m_valid == m_ready == "1":
-            self.check(*(int(bits, 2) for bits in payload))
+            self.check(Payload(*(int(bits, 2) for bits in payload)))
         if s_valid == s_ready == "1":
             self.accept()
+        self.unsent_priors -= p_valid == p_ready == "1"
+        if "load_valid" in ports:
+            self.load(bool(self.under_way))
+
+    def load(self, is_busy: bool) -> None:
+        """Write the next word of a table in most clocks, and offer noise in the others."""
+        is_written = bool(self.writes) and self.random.random() < _WRITE_CHANCE
+        if is_written or self.recorder.clock % 8 == 0:
+            ports = self.dut.load_address, self.dut.load_data
+            noise = [self.random.getrandbits(len(port)) for port in ports]
+            ports[0].value, ports[1].value = self.writes.popleft() if is_written else noise
+        self.dut.load_valid.value = is_written
+        self.events["words loaded"] += is_written
+        if self.phase.beats:
+            self.events["words loaded with beats under way"] += is_written and is_busy
 
     def accept(self) -> None:
-        self.under_way.append((self.unsent.popleft(), self.clock))
-        gap = self.clock - (self.last_taken or self.clock - self.script.fold)
-        if self.phase.is_full_rate and gap != self.script.fold:
-            self.fail(f"beats were taken {gap} clocks apart at full rate, not {self.script.fold}")
-        self.last_taken = self.clock
+        beat, clock, fold = self.unsent.popleft(), self.recorder.clock, self.script.fold
+        self.unanswered += 1
+        for payload in beat.results:
+            self.under_way.append(_Due(payload, beat, clock, self.unanswered))
+            self.unanswered = 0
+        gap = clock - (self.last_taken or clock - fold)
+        if self.phase.is_full_rate and not self.is_packed and gap != fold:
+            self.fail(f"beats were taken {gap} clocks apart at full rate, not {fold}")
+        self.last_taken = clock
 
-    def check(self, data: int, last: int, user: int = 0) -> None:
-        beat, entered = self.under_way.popleft()
-        self.outcome.beats += 1
-        self.events["frames"] += last
-        self.events["beats at full rate"] += self.phase.is_full_rate
-        if (data, last, user) != (beat.expected, beat.last, beat.user):
-            self.record("the output differs from the model's", beat, (data, last, user))
-        if self.phase.is_full_rate and self.clock - entered != self.script.latency:
-            self.fail(f"the latency is {self.clock - entered}, not {self.script.latency}", beat)
+    def check(self, got: Payload) -> None:
+        due = self.under_way.popleft()
+        self.outcome.beats += due.answers
+        self.events["frames"] += got.last
+        self.events["beats at full rate"] += due.answers * self.phase.is_full_rate
+        if got != due.payload:
+            self.record("the output differs from the model's", due, got)
+        # The results of a packed core may queue, so there the latency is only the least.
+        taken, latency = self.recorder.clock - due.entered, self.script.latency
+        if taken < latency or (taken > latency and self.phase.is_full_rate and not self.is_packed):
+            self.fail(f"the latency is {taken}, not {latency}", due)
 
-    def record(self, cause: str, beat: Beat | None, got: tuple[int, int, int] | None) -> None:
+    def record(self, cause: str, due: _Due | None = None, got: Payload | None = None) -> None:
         self.outcome.mismatches += 1
         if self.outcome.failure is None:
-            self.outcome.failure = Failure(self.phase.name, self.clock, cause, beat, got)
+            about = (due.beat, due.entered, due.payload, got) if due else ()
+            self.outcome.failure = Failure(self.phase.name, self.recorder.clock, cause, *about)
 
-    def fail(self, cause: str, beat: Beat | None = None) -> None:
-        self.record(cause, beat, None)
+    def fail(self, cause: str, due: _Due | None = None) -> None:
+        self.record(cause, due)
         raise _StopError
 
-    def write_waveform(self) -> None:
-        from vcd import VCDWriter
 
-        first = self.clock - len(self.history) + 1
-        with Path(WAVEFORM).open("w") as file, VCDWriter(file, timescale="1 ns", date="") as vcd:
-            clock, *wires = (
-                vcd.register_var("core", name, "wire", size)
-                for name, size in [
-                    ("aclk", 1),
-                    *zip(self.names, map(len, self.history[0]), strict=True),
-                ]
-            )
-            for number, values in enumerate(self.history, first):
-                # Edge `number` is at `number` periods; what it sampled changed at the edge before.
-                start = (number - 1) * _PERIOD_NS
-                for wire, value in zip([clock, *wires], ["1", *values], strict=True):
-                    vcd.change(wire, start, value.lower())
-                vcd.change(clock, start + _PERIOD_NS // 2, "0")
-            vcd.change(clock, self.clock * _PERIOD_NS, "1")
+def _lanes(end: Any, payload: Payload) -> list[tuple[int, int]]:
+    """Return a beat as cocotbext-axi counts it: one word, or bytes that each have a `tkeep`."""
+    if not hasattr(end.bus, "tkeep"):
+        return [(payload.data, 1)]
+    return [(payload.data >> 8 * k & 255, payload.keep >> k & 1) for k in range(end.byte_lanes)]
 
 
 @cocotb.test()
 async def regression(dut: Any) -> None:
+    """Run the script, and leave the outcome and any waveform beside it."""
     logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
     dut.aresetn.value = 0
     await Timer(1, "ns")
@@ -219,13 +276,12 @@ async def regression(dut: Any) -> None:
         pass
     except BaseException:
         # cocotbext-axi trips over an X before the checks see it, and that cancels this task.
-        bench.history.append([str(port.value) for port in bench.ports])
-        known = not "".join(bench.history[-1]).strip("01")
-        bench.record("the simulation broke off" if known else "an output is X or Z", None, None)
+        known = not "".join(bench.recorder.sample().values()).strip("01")
+        bench.record("the simulation broke off" if known else "an output is X or Z")
         raise
     finally:
         if bench.outcome.failure:
-            bench.write_waveform()
+            bench.recorder.write(Path(WAVEFORM))
         bench.outcome.events = dict(bench.events)
         write(Path(OUTCOME), bench.outcome)
     assert not bench.outcome.failure

@@ -20,8 +20,18 @@ def verify(
 ) -> Verdict:
     """Run the cocotb regression on a design's core, or on a folder that `generate` wrote.
 
-    `simulator` is `verilator` or `icarus`. The verdict has `passed`, `beats`, `mismatches`,
-    `report`, `waveform` and `coverage`.
+    Args:
+        design: A design, or the path of a generated folder, which is checked as it is on the disk.
+        beats: The least number of input beats to check.
+        simulator: `verilator` or `icarus`; by default the first of them that is installed.
+        seed: The seed of the inputs and of the pauses.
+
+    Returns:
+        The verdict, with the coverage of a pass or the waveform of a failure.
+
+    Examples:
+        >>> verify(Design("qam4", priors=False), beats=500).passed  # doctest: +SKIP
+        True
     """
     check_arguments(beats, seed, simulator)
     if isinstance(design, Design):

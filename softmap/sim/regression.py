@@ -2,7 +2,7 @@
 
 import shutil
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,21 +14,39 @@ from softmap.design import Design
 from softmap.fixedpoint.formats import Layout
 from softmap.fixedpoint.model import IntegerModel
 from softmap.fixedpoint.stimulus import every_input, stimulus
+from softmap.hdl.interface import RESULTS, Interface
 from softmap.support.errors import whole_number
 from softmap.support.storage import cached_folder, digest
 
 from . import _cocotb
 from ._coverage import coverage
-from ._script import WAVEFORM, Beat, Failure, Phase, Script
+from ._script import WAVEFORM, Failure, Payload, Script
+from ._traffic import Traffic
 from .simulators import CompileError, find_simulator
 
 MAX_BEATS = 2_000_000
+_CLOCKS_BEFORE = 4  # a failed beat went in, from which the waveform has the inner signals
+_MOST_WATCHED = 1000  # clocks before a failure
 _EXHAUSTIVE_FACTOR = 8  # all inputs are tried if they are at most this many times `beats`
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """`report` says in words what was checked or what went wrong."""
+    """The result of a check of a core.
+
+    Args:
+        passed: Whether the core passed.
+        beats: How many input beats had their results checked; 0 for a proof.
+        mismatches: How many checks failed. A run stops soon after the first.
+        report: What was checked, or what went wrong, in words.
+        waveform: The VCD file of a failure, if there is one.
+        coverage: For a pass, each kind of case with the number `hit` `of` how many, and each kind
+            of event with its count.
+
+    Examples:
+        >>> Verdict(True, 10_000, 0, "passed").waveform is None
+        True
+    """
 
     passed: bool
     beats: int
@@ -41,7 +59,7 @@ class Verdict:
 def check_arguments(beats: int, seed: int, simulator: str | None) -> None:
     """Refuse bad arguments and a missing simulator before any long work."""
     _check_numbers(beats, seed)
-    find_simulator(simulator)
+    find_simulator(simulator, for_cocotb=True)
 
 
 def _check_numbers(beats: int, seed: int) -> None:
@@ -50,13 +68,13 @@ def _check_numbers(beats: int, seed: int) -> None:
 
 
 def regression_codes(model: IntegerModel, beats: int, seed: int) -> NDArray[np.int32]:
-    """At least `beats` rows of input codes; all that there are, where they are few."""
+    """Return input codes for at least `beats` beats; all that there are, where they are few."""
     _check_numbers(beats, seed)
-    fields = model.inputs.fields
-    if 1 << sum(f.width for f in fields) > min(_EXHAUSTIVE_FACTOR * beats, MAX_BEATS):
-        return stimulus(model.design, beats, seed)
+    fields, count = model.inputs.fields, beats * model.design.symbols_per_beat
+    if 1 << sum(f.width for f in fields) > min(_EXHAUSTIVE_FACTOR * count, MAX_BEATS):
+        return stimulus(model.design, count, seed)
     codes = np.random.default_rng(seed).permutation(every_input(fields))
-    return np.concatenate([codes, stimulus(model.design, max(beats - len(codes), 0), seed)])
+    return np.concatenate([codes, stimulus(model.design, max(count - len(codes), 0), seed)])
 
 
 def run_regression(
@@ -69,115 +87,76 @@ def run_regression(
     defines: Sequence[str] = (),
     latency: int | None = None,
     is_netlist: bool = False,
+    inner_signals: bool = True,
 ) -> Verdict:
-    """Simulate `sources`, whose top module is `design.name`. `latency` defaults to the design's."""
+    """Simulate `sources`, whose top module is `design.name`. `latency` defaults to the design's.
+
+    A failure is run once more, to put the `inner_signals` into its waveform.
+    """
     from softmap.hdl.core import latency as latency_of
 
-    tool, model = find_simulator(simulator), IntegerModel(design)
+    tool, model = find_simulator(simulator, for_cocotb=True), IntegerModel(design)
     codes = regression_codes(model, beats, seed)
     latency = latency_of(design) if latency is None else latency
     texts = [source if isinstance(source, bytes) else source.read_bytes() for source in sources]
     try:
-        command = _cocotb.build(tool, texts, design.name, defines)
+        built = _cocotb.build(tool, texts, design.name, defines)
     except CompileError as error:
         return Verdict(False, 0, 1, f"FAILED: the Verilog does not compile: {error}")
-    phases = _phases(_beats(model, codes, seed), latency, design.fold)
-    script = Script(phases, latency, design.fold, seed, idle_data_is_known=not is_netlist)
+    traffic = Traffic(model, codes, latency, seed)
+    script = Script(traffic.phases(), latency, design.fold, seed, not is_netlist)
     with TemporaryDirectory(prefix="softmap-") as name:
-        outcome = _cocotb.simulate(command, design.name, script, Path(name))
-        if outcome.failure is None and outcome.beats >= len(codes):
+        folder = Path(name)
+        outcome = _cocotb.simulate(tool, built, design.name, script, folder)
+        if outcome.failure is None and outcome.beats >= len(traffic.symbols):
             report = f"passed: {outcome.beats:,} beats equal the integer model under {tool.name}"
             covered = coverage(model, codes) | outcome.events
             return Verdict(True, outcome.beats, 0, report, coverage=covered)
-        kept = _keep(Path(name), digest(*command, str((beats, seed, latency))))
-    failure = outcome.failure or Failure("end", 0, "beats are missing")
+        failure = outcome.failure or Failure("end", 0, "beats are missing")
+        if inner_signals and not is_netlist and (folder / WAVEFORM).exists():
+            start = failure.entered or failure.clock - 2 * latency
+            script = replace(
+                script, watch=max(start - _CLOCKS_BEFORE, failure.clock - _MOST_WATCHED)
+            )
+            opened = _cocotb.build(tool, texts, design.name, defines, show_all=True)
+            _cocotb.simulate(tool, opened, design.name, script, folder)
+        kept = _keep(folder)
     waveform = kept / WAVEFORM if (kept / WAVEFORM).exists() else None
     lines = [f"FAILED in '{failure.phase}' at clock {failure.clock}: {failure.cause}"]
-    if failure.beat is not None:
-        lines += _describe(model, codes, failure.beat, failure.got)
+    lines += _describe(Interface(design), traffic.symbols, failure)
     lines.append(f"  seed      {seed} (with --beats {beats}, --simulator {tool.name})")
     lines.append(f"  waveform  {waveform}" if waveform else f"  log       {kept / _cocotb.LOG}")
     return Verdict(False, outcome.beats, max(outcome.mismatches, 1), "\n".join(lines), waveform)
 
 
 def field_list(layout: Layout, codes: Sequence[int] | NDArray[Any]) -> str:
+    """Return each field's name and code."""
     return " ".join(f"{name}={code}" for name, code in zip(layout.names, codes, strict=True))
 
 
-def _beats(model: IntegerModel, codes: NDArray[np.int32], seed: int) -> list[Beat]:
-    rng = np.random.default_rng([seed, 1])
-    data, expected = model.inputs.pack(codes), model.outputs.pack(model._run(codes))
-    # The core must ignore the padding between the fields.
-    used = model.inputs.pack([[(1 << f.width) - 1 for f in model.inputs.fields]])
-    data = data & used | rng.integers(256, size=data.shape, dtype=np.uint8) & ~used
-    last = (rng.random(len(codes)) < 0.1).tolist()
-    user = rng.integers(1 << model.design.user_bits, size=len(codes), dtype=np.uint64).tolist()
-    return [
-        Beat(
-            n,
-            int.from_bytes(data[n], "little"),
-            int(last[n]),
-            user[n],
-            int.from_bytes(expected[n], "little"),
-        )
-        for n in range(len(codes))
-    ]
+def _describe(interface: Interface, symbols: NDArray[Any], failure: Failure) -> list[str]:
+    def outputs(payload: Payload) -> str:
+        layout = interface.layouts[RESULTS]
+        codes = layout.unpack(payload.data.to_bytes(layout.width // 8, "little"))[0]
+        keep = f" tkeep={payload.keep:#x}" * bool(interface.per_beat)
+        sideband = f"tlast={payload.last} tuser={payload.user}{keep}"
+        return f"{field_list(layout, codes)} {sideband} (tdata={payload.data:#x})"
+
+    if failure.beat is None:
+        return []
+    lines = [f"  beat      {failure.beat.number}, which went in at clock {failure.entered}"]
+    for codes in symbols[failure.beat.number]:
+        lines.append(f"  inputs    {field_list(interface.symbol_inputs, codes)}")
+    results = {"expected": failure.expected, "got": failure.got}
+    return lines + [f"  {name:10}{outputs(x)}" for name, x in results.items() if x]
 
 
-def _phases(beats: list[Beat], latency: int, fold: int) -> list[Phase]:
-    def frames(start: int, count: int) -> list[Beat]:
-        chosen = [beats[(start + k) % len(beats)] for k in range(count)]
-        return [*chosen[:-1], chosen[-1]._replace(last=1)]
+def _keep(folder: Path) -> Path:
+    """Return a folder of the cache that holds the waveform and the log of a failed run."""
+    files = [path for path in (folder / WAVEFORM, folder / _cocotb.LOG) if path.exists()]
 
-    # Long enough to fill every register and the FIFO, and to wrap its addresses.
-    full = latency + 24 * fold
-    least = 3 * full // fold
-    patterns: list[tuple[str, float, dict[str, Any]]] = [
-        ("sustained rate", 0.50, {}),
-        ("idle source", 0.10, {"idle": (0.4, 1.5)}),
-        ("stalling sink", 0.10, {"stall": (0.4, 1.5 * fold)}),
-        ("both sides pausing", 0.14, {"idle": (0.3, 2), "stall": (0.3, 2 * fold)}),
-        ("long stalls", 0.08, {"stall": (0.03 / fold, full)}),
-        ("bursts", 0.05, {"idle": (0.05 / fold, full / 2), "stall": (0.05 / fold, full / 2)}),
-        ("sink waits for tvalid", 0.03, {"idle": (0.2, 4 * fold), "wary": True}),
-    ]
-    resets: list[dict[str, Any]] = [
-        {"stall": (1, 1), "reset_after": 2 * full},
-        {"reset_after": full + 1},
-        {"reset_after": latency // 2 + 1},
-        {"idle": (0.3, 2), "stall": (0.3, 2 * fold), "reset_after": full + 2},
-    ]
-    phases, start = [], 0
-    for n, (name, share, pattern) in enumerate(patterns):
-        count = max(int(share * len(beats)) + 1, least)
-        phases.append(Phase(name, frames(start, count), **pattern))
-        start += count
-        if n < len(resets):
-            phases.append(Phase("reset in mid-stream", frames(start, least), **resets[n]))
-    # At the end, a credit lost to a reset or a stall would show as a lower rate.
-    return [*phases, Phase("sustained rate again", frames(0, least))]
-
-
-def _describe(
-    model: IntegerModel, codes: NDArray[Any], beat: Beat, got: Sequence[int] | None
-) -> list[str]:
-    def outputs(data: int, last: int, user: int) -> str:
-        word = data.to_bytes(model.outputs.width // 8, "little")
-        fields = field_list(model.outputs, model.outputs.unpack(word)[0])
-        return f"{fields} tlast={last} tuser={user} (tdata={data:#x})"
-
-    lines = [
-        f"  beat      {beat.number}",
-        f"  inputs    {field_list(model.inputs, codes[beat.number])}",
-    ]
-    lines.append(f"  expected  {outputs(beat.expected, beat.last, beat.user)}")
-    return lines + ([f"  got       {outputs(*got)}"] if got else [])
-
-
-def _keep(folder: Path, key: str) -> Path:
     def fill(kept: Path) -> None:
-        for name in (WAVEFORM, _cocotb.LOG):
-            if (folder / name).exists():
-                shutil.copy(folder / name, kept)
+        for path in files:
+            shutil.copy(path, kept)
 
-    return cached_folder("failures", key, fill)
+    return cached_folder("failures", digest(files[0].read_bytes()), fill)

@@ -2,16 +2,18 @@ import json
 import re
 import sys
 import zlib
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from softmap import Design
+from softmap import Design, SoftmapError
 from softmap.boards import build, list_boards
 from softmap.boards._catalogue import BOARDS, new_platform
 from softmap.boards._families import GOWIN_LUTS
 from softmap.boards._flow import Flow, with_dfu_suffix
+from softmap.boards._programmer import program
 from softmap.boards._top import Link
 from softmap.boards.host import Board
 from softmap.fixedpoint import IntegerModel
@@ -64,6 +66,33 @@ def test_program_hands_the_bitstream_to_the_programmer(cli, tmp_path, programmer
     cli(*ICEBREAKER, "-o", tmp_path, "--program").assert_refused("mock-iceprog was not found")
 
 
+@pytest.mark.parametrize(
+    ("output", "is_good"),
+    [
+        ("Download done.\ndfu-util: unable to read DFU status after completion (NO_DEVICE)", True),
+        ("dfu-util: Error during download get_status", False),
+        ("dfu-util: No DFU capable USB device available", False),
+    ],
+)
+def test_an_orangecrab_may_leave_the_bus_after_its_download(
+    output, is_good, tmp_path, programmer, monkeypatch, capfd
+):
+    *early, last = output.split("\n")
+    programmer(f'echo "{"".join(early)}"; echo "{last}" >&2; exit 74')
+    monkeypatch.setenv("DFU_UTIL", str(tmp_path / "mock-iceprog"))
+    (tmp_path / "core.bit").touch()
+    with nullcontext() if is_good else pytest.raises(SoftmapError, match="status 74"):
+        program(BOARDS["orangecrab"], tmp_path / "core.bit")
+    printed = capfd.readouterr()
+    assert output in printed.err and not printed.out
+
+
+def test_the_manual_names_each_boards_programmer():
+    manual = (Path(__file__).parents[2] / "docs" / "boards.md").read_text()
+    for board in list_boards():
+        assert re.search(rf"^\|[^|]*`{board.name}`[^|]*\| `?{board.programmer}\b", manual, re.M)
+
+
 def test_the_vivado_project_has_pins_and_a_clock_and_says_that_it_was_not_run(cli, tmp_path):
     outcome = cli("build", *SMALL, "--board", "arty-a7", "-o", tmp_path, "--json")
     assert outcome.status == 0
@@ -95,6 +124,9 @@ def test_named_pins_replace_the_uart(tmp_path):
         (["--board", "arty-a7", "--uart", "A1,[exit]"], ["two pins"]),
         (["--board", "arty-a7", "--uart", "E3,B11"], ["clash"]),
         (["--board", "arty-a7", "--uart", "jtag_0:1,B11"], ["pmod_0"]),
+        (["--board", "icebreaker", "--llrs-per-beat", "4"], ["leave out --llrs-per-beat"]),
+        (["--board", "icebreaker", "--symbols-per-beat", "2"], ["leave out --symbols-per-beat"]),
+        (["--board", "arty-a7", "--llr-coding", "offset-binary"], ["leave out --llr-coding"]),
         (["--board", "icebreaker", "--baud", "9600"], ["115200"]),
         (["--board", "ulx3s-25f", "--baud", "3000000"], ["25 MHz"]),
     ],

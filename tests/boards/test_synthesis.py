@@ -1,3 +1,5 @@
+import json
+import re
 import sys
 
 import pytest
@@ -5,6 +7,7 @@ import pytest
 from softmap import Design, SoftmapError
 from softmap.boards import synthesise
 from softmap.boards.synthesis import synthesise_verilog
+from softmap.hdl.verilog import sections
 from softmap.support import toolchain
 
 # More ports than any package has pins, and a cost that can be counted by hand: 400 + 200
@@ -60,10 +63,30 @@ def test_synth_command(cli):
     result = outcome.json
     assert outcome.status == 0 and result["symbols_per_clock"] == 0.5
     assert result["lut4"] > 50 and result["ff"] > 50 and result["fmax_mhz"] > 50
-    assert (
-        f"{result['lut4']:,} LUT4" in cli("synth", "dsm2", "--detector", "maxlog", "--fold", 2).out
-    )
+    text = cli("synth", "dsm2", "--detector", "maxlog", "--fold", 2).out
+    path = result["critical_path"]
+    assert f"{result['lut4']:,} LUT4" in text and f"{path['start']} -> {path['end']}" in text
+    known = sections(Design("dsm2", detector="maxlog", fold=2))
+    assert path["start"] in known and known[path["end"]] == path["section"]
+    delay = path["logic_ns"] + path["routing_ns"]
+    assert 1000 / delay == pytest.approx(result["fmax_mhz"], rel=0.02)
+    assert {area["section"] for area in result["sections"]} <= set(known.values())
+    for kind in ("lut4", "ff", "dsp"):
+        assert sum(area[kind] for area in result["sections"]) == result[kind]
     cli("synth", "dsm2", "--target", "ecp").assert_refused("did you mean 'ecp5'")
+
+
+@pytest.mark.parametrize(
+    "target",
+    ["ecp5", *(pytest.param(t, marks=pytest.mark.slow) for t in ("ice40", "gowin", "xilinx"))],
+)
+def test_the_multipliers_are_found_in_the_section_that_scales(target):
+    result = synthesise(Design("qam16", detector="maxlog", priors=False), target=target)
+    (scaling,) = (area for area in result.sections if area.dsp)
+    assert scaling.dsp == 4 and "scaled by 1/N0" in scaling.section
+    assert (result.critical_path is None) == (target == "xilinx")
+    if target == "ecp5":
+        assert re.fullmatch(r"u_[iq]\.bit\d_product_s\d+", result.critical_path.end)
 
 
 def test_a_missing_extra_names_the_command_that_installs_it(cli, without_package):
@@ -80,7 +103,8 @@ def test_native_tools_come_from_the_path(tmp_path, monkeypatch):
         synthesise(design, target="xilinx", native=True)
     script = tmp_path / "yosys"
     cells = '{"design": {"num_cells_by_type": {"LUT3": 7, "FDRE": 5}}}'
-    script.write_text(f"#!/bin/sh\necho '{cells}' > cells.json")
+    netlist = json.dumps({"modules": {design.name: {"cells": {}, "netnames": {}}}})
+    script.write_text(f"#!/bin/sh\necho '{cells}' > cells.json\necho '{netlist}' > core.json")
     script.chmod(0o755)
     result = synthesise(design, target="xilinx", native=True)
     assert (result.lut4, result.ff) == (7, 5)

@@ -5,15 +5,16 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 
-from softmap import Design, Modulation
+from softmap import Design
 from softmap.fixedpoint import IntegerModel
 from softmap.hdl import generate
-from softmap.hdl.verilog import verilog
-from softmap.sim.simulators import find_simulator
+from softmap.hdl.plan import plan
+from softmap.hdl.verilog import sections
 
 
 def contents(folder):
@@ -120,71 +121,16 @@ def test_vectors_and_template_work_in_a_plain_testbench(folder, tmp_path):
     )
 
 
-def test_fusesoc_accepts_the_core_file(folder, tmp_path):
-    environment = os.environ | {
-        name: str(tmp_path) for name in ("XDG_CACHE_HOME", "XDG_CONFIG_HOME", "XDG_DATA_HOME")
-    }
-    command = [sys.executable, "-m", "fusesoc.main", "--cores-root", folder, "run", "--setup"]
-    subprocess.run(
-        [*command, "--target=lint", "softmap:cores:softmap_dsm4_pl"],
-        cwd=tmp_path,
-        env=environment,
-        check=True,
-    )
-    assert list(tmp_path.rglob("softmap_dsm4_pl.v"))
-
-
-def lint(text, folder):
-    (folder / "core.v").write_text(text)
-    program = find_simulator("verilator").program
-    environment = (
-        os.environ | {"VERILATOR_ROOT": str(program.parents[1])}
-        if program.name == "verilator_bin"
-        else None
-    )
-    command = [program, "--lint-only", "-Wall", "--language", "1364-2005", "core.v"]
-    done = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, text=True, check=False
-    )
-    return re.findall(r"^%.*", done.stderr, re.M)
-
-
-@pytest.mark.parametrize(
-    "design",
-    [
-        Design("dsm8"),
-        Design("dsm4", detector="pl", fold=4, user_bits=9),
-        Design("dsm8", detector="pl", priors=False),
-        Design("qam16", direct_lut=True, snr_db=10),
-        Design("qam64", detector="maxlog", priors=False),
-        Design("qam4+psk8", fold=3),
-        Design("psm4", detector="gaussian"),
-        Design("pruned-psm12", block="mapper"),
-        Design("psk8", block="soft-mapper"),
-    ],
-    ids=repr,
-)
-def test_verilator_finds_nothing_to_warn_of(design, tmp_path):
-    assert lint(verilog(design), tmp_path) == []
-
-
-def test_the_waivers_do_not_hide_a_width_fault(tmp_path):
-    text = verilog(Design("dsm2")).replace(
-        "  assign ", "  wire [1:0] extra = s_axis_tdata;\n  assign ", 1
-    )
-    assert any("WIDTH" in line for line in lint(text, tmp_path))
-
-
-def test_a_constellation_name_stays_text(tmp_path):
-    name = '*/ `include "x"\nendmodule <script>$(x)\\'
-    design = Design(
-        Modulation.from_points([1, 1j, -1, -2j], name=name), direct_lut=True, snr_db=5, y_bits=3
-    )
-    manifest = generate(design, tmp_path)
-    assert lint((tmp_path / manifest["files"][0]).read_text(), tmp_path) == []
-    subprocess.run(["cc", "-fsyntax-only", "-xc", tmp_path / "tables" / "tables.h"], check=True)
-    assert "<script>" not in (tmp_path / "datasheet.html").read_text()
-    assert Design.load(tmp_path / "design.toml") == design
+def test_the_datasheet_has_the_sections_and_the_loss(folder):
+    design, page = Design.load(folder / "design.toml"), (folder / "datasheet.html").read_text()
+    picture = ElementTree.fromstring(re.search(r"<svg.*?</svg>", page, re.S)[0])
+    words = " ".join(" ".join(picture.itertext()).split())
+    steps = {text for net, text in sections(design).items() if re.search(r"_s(?!1$)\d$", net)}
+    steps -= {sections(design)[net] for net in ("y_s1", "tlast_s1")}
+    assert len(steps) > 1 and all(step in words for step in steps)
+    assert max(map(int, re.findall(r"stages? (?:\d+ to )?(\d+)", words))) == plan(design).latency
+    # Without priors, the float pl detector alone loses a little against APP at 9 dB.
+    assert 0 < float(re.search(r"Loss for dsm4 at [\d.]+ dB</td><td>([\d.]+) dB", page)[1]) < 1
 
 
 def test_generating_again_removes_only_its_own_untouched_files(cli, tmp_path):

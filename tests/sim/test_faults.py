@@ -25,6 +25,14 @@ DESIGNS = [
     Design("qam64", detector="maxlog", priors=False),
     Design("bpsk+psk8"),
     Design("psm3", detector="gaussian", fold=3),
+    Design("qpsk+qam16+qam64", detector="maxlog", priors=False),
+    Design("bpsk+qam16"),
+    Design("qam64", detector="maxlog", priors=False, matched=True),
+    Design("psk8", detector="pl"),
+    Design("qam64", detector="pl"),
+    Design("qpsk+psk8", detector="pl", loadable=True),
+    Design("pi2-bpsk+qam16", detector="maxlog", priors=False),
+    Design("bpsk+qpsk", detector="maxlog", llrs_per_beat=3, llr_coding="sign-magnitude"),
     Design("psk8", block="mapper"),
     Design("dsm4", block="soft-mapper"),
 ]
@@ -69,8 +77,10 @@ def mutants(design, kind, count):
 
 def changes_behaviour(design, source, kind):
     """A far longer look at a fault that the regression let pass, with other random numbers."""
-    if kind == "handshake term":
-        return not run_regression(design, [source], beats=100_000, seed=1).passed
+    if kind == "handshake term" or design.loadable or design.llrs_per_beat:
+        return not run_regression(
+            design, [source], beats=100_000, seed=1, inner_signals=False
+        ).passed
     codes = stimulus(design, 1_000_000, 1)
     try:
         return (
@@ -85,7 +95,7 @@ def changes_behaviour(design, source, kind):
 def test_one_fault_of_each_kind_is_caught(kind):
     design = Design("dsm2", multipliers="dsp")
     ((source, line),) = mutants(design, kind, 1)
-    verdict = run_regression(design, [source], simulator="icarus", beats=500)
+    verdict = run_regression(design, [source], simulator="icarus", beats=500, inner_signals=False)
     assert not verdict.passed and "compile" not in verdict.report, line
 
 
@@ -104,7 +114,7 @@ def test_at_least_98_in_100_faults_are_caught(monkeypatch):
     for design in DESIGNS:
         for kind in FAULTS:
             for source, line in mutants(design, kind, 3):
-                verdict = run_regression(design, [source], simulator="icarus")
+                verdict = run_regression(design, [source], simulator="icarus", inner_signals=False)
                 assert "compile" not in verdict.report, line
                 fate = "caught"
                 if verdict.passed:

@@ -6,9 +6,10 @@ import re
 import pytest
 
 from softmap import Design
-from softmap.hdl import stream
+from softmap.hdl import gearbox, stream
 from softmap.sim._cell_proof import cell_problem, cells_of
 from softmap.sim._formal import solve
+from softmap.sim._gearbox_proof import packer_problem, unpacker_problem
 from softmap.sim._stream_proof import stream_problem
 
 
@@ -81,3 +82,46 @@ def test_broken_cells(cells, right, wrong):
 def test_whole_designs(cli, arguments):
     done = cli("verify", *arguments, "--formal")
     assert done.status == 0 and done.out.count("proven") == 2, done
+
+
+GEARBOXES = {"Packer": packer_problem, "Unpacker": unpacker_problem}
+MIXED = gearbox.Gearing(1, 2, (1, 3))
+
+
+@pytest.mark.parametrize("problem", GEARBOXES.values())
+@pytest.mark.parametrize(
+    "gearing",
+    [
+        MIXED,
+        *(
+            pytest.param(gearbox.Gearing(*shape), marks=pytest.mark.slow)
+            for shape in ((8, 8, (2, 4, 6, 8)), (3, 1, (3,)), (3, 4, (4,)), (2, 3, (1, 2, 5)))
+        ),
+    ],
+    ids=str,
+)
+def test_the_gearboxes(problem, gearing):
+    assert solve({"top.il": problem(gearing)})[0]
+
+
+SLOW = pytest.mark.slow
+
+
+@pytest.mark.parametrize(
+    ("kind", "right", "wrong"),
+    [
+        ("Packer", "self.queue[k + n] if", "self.queue[k] if"),  # repeats
+        pytest.param("Packer", "at_most(2 * n - 1)", "at_most(2 * n)", marks=SLOW),  # overwrites
+        pytest.param("Packer", "Mux(last, 0, Mux(end", "Mux(0, 0, Mux(end", marks=SLOW),  # a gap
+        pytest.param("Packer", "count >= k + 1", "count >= k", marks=SLOW),  # keeps too much
+        ("Unpacker", "k & ~padding", "k"),  # the next frame's priors in place of zeros
+        pytest.param("Unpacker", "room - n + 1", "room - n + 2", marks=SLOW),  # overflows
+        pytest.param("Unpacker", "dropping | ends & ~padding", "dropping", marks=SLOW),  # drifts
+        pytest.param("Unpacker", "count >= size", "count + 1 >= size", marks=SLOW),  # too soon
+    ],
+)
+def test_broken_gearboxes(kind, right, wrong):
+    source, variant = inspect.getsource(gearbox), dict(vars(gearbox))
+    assert right in source
+    exec(source.replace(right, wrong), variant)
+    assert not solve({"top.il": GEARBOXES[kind](MIXED, variant[kind])})[0]

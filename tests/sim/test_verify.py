@@ -1,10 +1,15 @@
 import json
+import os
 import re
 import shutil
+import sys
+from collections import defaultdict
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from vcd.reader import TokenKind, tokenize
 
 from softmap import Design, Modulation
 from softmap.hdl import generate
@@ -114,6 +119,65 @@ def test_a_generated_folder_passes_also_with_a_comment_added(cli, folder):
     assert done.status == 0 and "core.v was edited" in done.out
 
 
+def waveform(path):
+    """The values that each signal takes."""
+    scopes, names, values = [], {}, defaultdict(set)
+    with path.open("rb") as file:
+        for token in tokenize(file):
+            if token.kind is TokenKind.SCOPE:
+                scopes.append(token.scope.ident)
+            elif token.kind is TokenKind.UPSCOPE:
+                scopes.pop()
+            elif token.kind is TokenKind.VAR:
+                names[token.var.id_code] = ".".join([*scopes, token.var.reference])
+            elif token.kind is TokenKind.CHANGE_VECTOR:
+                values[names[token.data.id_code]].add(token.data.value)
+    return values
+
+
+@pytest.mark.icarus
+@pytest.mark.parametrize("simulator", ["icarus", pytest.param("verilator", marks=pytest.mark.slow)])
+def test_the_waveform_reaches_into_the_axes(simulator, tmp_path):
+    generate(Design("qam16", detector="maxlog", priors=False, name="core"), tmp_path)
+    edit(tmp_path / "core.v", "llr3, llr2", "llr2, llr3")
+    changes = waveform(verify(tmp_path, simulator=simulator, beats=100).waveform)
+    for axis in "iq":
+        inside = [values for name, values in changes.items() if name.startswith(f"core.u_{axis}.")]
+        assert sum(len(values) > 3 for values in inside) >= 8
+
+
+@pytest.mark.icarus
+@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a shell script")
+def test_a_crash_is_a_failed_check_that_keeps_its_message(cli, tmp_path, monkeypatch):
+    (tmp_path / "vvp").write_text("#!/bin/sh\necho out of handles >&2\nkill -SEGV $$\n")
+    (tmp_path / "vvp").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    done = cli("verify", "dsm2", *QUICK)
+    assert done.status == 1 and "signal 11" in done.out and "out of handles" in done.out
+    monkeypatch.setattr(simulators, "NAMES", ("icarus",))
+    np.save(tmp_path / "y.npy", np.zeros(4))
+    files = (tmp_path / "y.npy", "-o", tmp_path / "llr.npy")
+    done = cli("demap", "dsm2", *files, "--snr", 9, "--engine", "rtl")
+    assert done.status == 1 and "signal 11" in done.err and "out of handles" in done.err
+    assert not (tmp_path / "llr.npy").exists()
+
+
+@pytest.mark.icarus
+def test_icarus_stands_in_where_cocotb_cannot_use_verilator(cli, monkeypatch, tmp_path):
+    assert simulators.find_simulator(for_cocotb=True).name == "verilator"
+    with monkeypatch.context() as patch:
+        patch.setattr(simulators, "sys", SimpleNamespace(platform="win32"))
+        assert simulators.find_simulator().name == "icarus"
+    with monkeypatch.context() as patch:
+        patch.setattr(simulators.metadata, "version", lambda name: "5.6.0")
+        assert simulators.find_simulator(for_cocotb=True).name == "icarus"
+        assert simulators.find_simulator().name == "verilator"
+        cli("verify", "dsm2", "--simulator", "verilator").assert_refused("or later", "icarus")
+    monkeypatch.setattr("cocotb_tools.config.libs_dir", tmp_path)
+    assert simulators.find_simulator(for_cocotb=True).name == "icarus"
+    cli("verify", "dsm2", "--simulator", "verilator").assert_refused("no library for Verilator")
+
+
 @pytest.mark.icarus
 def test_a_mismatch_is_reported_in_full(cli, folder):
     edit(folder / "core.v", r"(max_star_table = )", r"\1~")
@@ -127,7 +191,10 @@ def test_a_mismatch_is_reported_in_full(cli, folder):
         "seed +41",
     ):
         assert re.search(line, done.out), done.out
-    assert "m_axis_tdata" in Path(re.search(r"waveform +(.*)", done.out)[1]).read_text()
+    changes = waveform(Path(re.search(r"waveform +(.*)", done.out)[1]))
+    assert len(changes["core.m_axis_tdata"]) > 2
+    for name in ("core.prior0", "core.prior0_s1", "core.llr0"):
+        assert len(changes[name] - {"x"}) > 2, name
     result = cli("verify", folder, *QUICK, "--json").json
     assert not result["passed"] and result["mismatches"] > 1
 
@@ -139,6 +206,7 @@ def test_a_mismatch_is_reported_in_full(cli, folder):
         ("core.v", "endmodule", "initial $finish;\nendmodule", "FAILED"),
         ("core.v", r"tlast_s1 = 0;", "", "X or Z"),
         ("core.v", r"!aresetn", "0", "never went in"),
+        ("core.v", r"valid <= \d+'d0;", "if (advance) valid <= 0;", "FAILED"),
         ("manifest.json", r'"latency": ', '"latency": 1', "latency is"),
         ("manifest.json", r'"frac": 6', '"frac": 5', "disagree"),
         ("design.toml", "table_bits = 5", "table_bits = 2", "differs"),
