@@ -54,7 +54,10 @@ class Phase:
 
 @dataclass(frozen=True)
 class Script:
-    """A whole run. With `watch`, it records every inner signal from that clock on."""
+    """A whole run. With `watch`, it records every inner signal from that clock on.
+
+    `most_wait` is for a core without a fixed rate and latency: the clocks that it may be silent.
+    """
 
     phases: list[Phase]
     latency: int
@@ -62,6 +65,7 @@ class Script:
     seed: int
     idle_data_is_known: bool  # False for a netlist, whose RAM blocks start unknown
     watch: int | None = None
+    most_wait: int | None = None
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,8 @@ class Bench:
         self.dut, self.script = dut, script
         self.outcome, self.events = Outcome(), Counter[str]()
         self.random = random.Random(script.seed)
-        self.is_packed = hasattr(dut, "m_axis_tkeep")
+        self.is_steady = script.most_wait is None and not hasattr(dut, "m_axis_tkeep")
+        self.most_wait = script.most_wait or 2 * (script.latency + script.fold) + 10
         names = [f"{side}_{name}" for side in _STREAMS for name in ("tvalid", "tready", *_PAYLOAD)]
         self.names = [name for name in ("aresetn", *names, *_LOAD) if hasattr(dut, name)]
         self.outputs = [f"m_axis_{name}" for name in _PAYLOAD]
@@ -198,7 +199,7 @@ class Bench:
         pending = self.under_way or (s_valid, s_ready) == ("1", "0")
         pending = pending or (p_valid == "1" and not self.unsent)
         self.waited = self.waited + 1 if pending and m_valid == "0" and not needs_priors else 0
-        if self.waited > 2 * (self.script.latency + self.script.fold) + 10:
+        if self.waited > self.most_wait:
             self.fail("no output came", self.under_way[0] if self.under_way else None)
         if m_valid == "1" and not self.under_way:
             self.fail("a beat came out that never went in")
@@ -229,7 +230,7 @@ class Bench:
             self.under_way.append(_Due(payload, beat, clock, self.unanswered))
             self.unanswered = 0
         gap = clock - (self.last_taken or clock - fold)
-        if self.phase.is_full_rate and not self.is_packed and gap != fold:
+        if self.phase.is_full_rate and self.is_steady and gap != fold:
             self.fail(f"beats were taken {gap} clocks apart at full rate, not {fold}")
         self.last_taken = clock
 
@@ -242,7 +243,7 @@ class Bench:
             self.record("the output differs from the model's", due, got)
         # The results of a packed core may queue, so there the latency is only the least.
         taken, latency = self.recorder.clock - due.entered, self.script.latency
-        if taken < latency or (taken > latency and self.phase.is_full_rate and not self.is_packed):
+        if taken < latency or (taken > latency and self.phase.is_full_rate and self.is_steady):
             self.fail(f"the latency is {taken}, not {latency}", due)
 
     def record(self, cause: str, due: _Due | None = None, got: Payload | None = None) -> None:
