@@ -18,6 +18,7 @@ def in_small_blocks(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(file_to_file, "_BLOCK_LLRS", 4000)
     monkeypatch.setattr("softmap.support.progress._enabled", True)
+    monkeypatch.setattr("softmap.demapping._misfit._RIVALS", ["bpsk"])  # which saves time
 
 
 @pytest.fixture

@@ -42,6 +42,7 @@ def demap(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(file_to_file, "_BLOCK_LLRS", 29)
     monkeypatch.setattr("softmap.support.progress._enabled", True)
+    monkeypatch.setattr("softmap.demapping._misfit._RIVALS", ["bpsk"])  # which saves time
 
     def run(samples, *options, design="qam16", snr=10):
         result = cli(

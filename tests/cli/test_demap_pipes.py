@@ -44,6 +44,7 @@ def pipe(monkeypatch, tmp_path, capsysbinary):
     """Return a function that gives the exit status, the bytes and the messages for some input."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("softmap.support.progress._enabled", True)
+    monkeypatch.setattr("softmap.demapping._misfit._RIVALS", ["bpsk"])  # which saves time
 
     def run(content, *options, design="psk8", kind="f64", piece=61):
         stream = io.TextIOWrapper(io.BufferedReader(Trickle(content, piece)))

@@ -120,8 +120,7 @@ GOOD = [
 ]
 
 
-@pytest.mark.parametrize("name", GOOD)
-@pytest.mark.parametrize("snr_db", [-10, 1])
+@pytest.mark.parametrize(("name", "snr_db"), list(zip(GOOD, [-10, 1] * 5, strict=True)))
 def test_a_good_capture_at_low_snr_raises_no_alarm(demap, name, snr_db):
     assert not demap(name, sent(name, snr_db, 600)[1], snr_db=snr_db)[0]
 

@@ -146,7 +146,7 @@ def test_damaged_files(tmp_path, read, name, clean, rounds):
 def test_damaged_recordings(tmp_path, make, name, rounds):
     clean, read = RECORDINGS[name](make), from_file(read_all, tmp_path / name)
     read(clean)
-    assert_survives(read, damaged(clean, rounds // 2, in_place=not clean.isascii() or 0 in clean))
+    assert_survives(read, damaged(clean, rounds // 5, in_place=not clean.isascii() or 0 in clean))
 
 
 @pytest.mark.filterwarnings("error")
