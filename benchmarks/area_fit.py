@@ -1,7 +1,7 @@
 """Fit the costs of the quick area estimate to synthesis, and check it on other designs.
 
 python benchmarks/area_fit.py --output build/bench/area.json   # check only
-python benchmarks/area_fit.py --fit                            # costs for softmap/hdl/_area.py
+python benchmarks/area_fit.py --fit                            # costs for softmap/hdl/area.py
 """
 
 import argparse
@@ -53,6 +53,12 @@ UNSEEN = [
     Design("qam64", detector="maxlog"),
     Design("qam256", detector="maxlog", priors=False, y_bits=10, llr_bits=6),
     Design("qam16-ray"),
+    Design("qpsk+qam16+qam64+qam256", detector="maxlog", priors=False),
+    Design("qpsk+qam16+qam64+qam256"),
+    Design("qam256", detector="maxlog", priors=False, matched=True),
+    Design("dvbs2", detector="pl"),
+    Design("dvbs2x-256apsk-3/4", detector="pl"),
+    Design("dvbs2x-256apsk-3/4", detector="pl", loadable=True),
 ]
 
 
@@ -63,7 +69,7 @@ def measured(design: Design) -> int:
 
 
 def fit() -> dict[str, float]:
-    """Least relative error, drawn slightly towards the present costs where the data say little."""
+    """Return the costs of least relative error, near the present ones where the data say little."""
     rows = np.array([[features(d)[kind] for kind in COSTS] for d in FITTED], float)
     rows /= np.array([measured(design) for design in FITTED])[:, None]
     pull = 0.03 * np.eye(len(COSTS))

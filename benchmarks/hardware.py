@@ -1,8 +1,9 @@
-"""Area and clock of the cores on an ECP5, against their targets.
+"""Measure the area and the clock of the cores on an ECP5, against their targets.
 
     python benchmarks/hardware.py --output build/bench/hardware.json
 
-Every result is cached, so a run that was interrupted goes on where it stopped.
+Every result is cached, so a run that was interrupted goes on where it stopped. The rows
+for ATSC 3.0 need its constellation files, and are skipped without them.
 """
 
 import argparse
@@ -18,20 +19,23 @@ import numpy as np
 
 from softmap import Design, Modulation, modulation
 from softmap.boards import synthesise
+from softmap.hdl.area import Area
 from softmap.hdl.core import latency
 from softmap.support.storage import write_file
 from softmap.support.threads import thread_count
 
 SEEDS = (1, 2, 3)
+ATSC = Path(__file__).resolve().parents[2] / "shared" / "data" / "standards" / "atsc3"
 
 
 @dataclass(frozen=True)
 class Target:
     label: str
-    design: Design
+    design: Design | None  # None if its constellation file is absent
     lut4: int | None = None
     mhz: float | None = None
     bram: int | None = None
+    dsp: int | None = None
     peer: tuple[int, int, float] | None = None  # LiteDSP's LUT4s, DSPs and MHz
     seeds: tuple[int, ...] = SEEDS
 
@@ -47,10 +51,34 @@ def random_points(count: int) -> Modulation:
     return Modulation.from_points(rng.normal(size=(count, 2)) @ [1, 1j], name=f"random{count}")
 
 
+def _modem(label: str, design: Design | None, lut4: int, dsp: int, bram: int) -> Target:
+    return Target(label, design, lut4, 130, bram, dsp)
+
+
+def _atsc(name: str) -> Design | None:
+    return Design(path, detector="pl") if (path := ATSC / f"{name}.csv").is_file() else None
+
+
+_QAMS, _APSK = "qpsk+qam16+qam64+qam256", "dvbs2x-256apsk-3/4"
+_MAXLOG: dict[str, Any] = {"detector": "maxlog", "priors": False}
 TARGETS = [
+    _modem(f"`{_QAMS} --detector maxlog --no-priors`", Design(_QAMS, **_MAXLOG), 1000, 8, 0),
+    _modem(f"`{_QAMS}`", Design(_QAMS), 8500, 3, 0),
+    _modem(
+        "`qam256 --detector maxlog --no-priors --matched`",
+        Design("qam256", matched=True, **_MAXLOG),
+        1200,
+        0,
+        0,
+    ),
+    _modem("`dvbs2 --detector pl`", Design("dvbs2", detector="pl"), 1800, 5, 8),
+    _modem(f"`{_APSK} --detector pl`", Design(_APSK, detector="pl"), 2600, 8, 12),
+    _modem("The same with `--loadable`", Design(_APSK, detector="pl", loadable=True), 3000, 8, 16),
+    _modem("ATSC 3.0, 256 points at rate 13/15, `pl`", _atsc("nuc256-13_15"), 2600, 8, 12),
+    _modem("ATSC 3.0, 4096 points at rate 13/15, `pl`", _atsc("nuc4096-13_15"), 2500, 12, 10),
     Target("`dsm8`", Design("dsm8"), 7000, 160),
     Target("`dsm8 --detector maxlog`", Design("dsm8", detector="maxlog"), 9000, 150),
-    Target("`dsm8 --detector pl`", Design("dsm8", detector="pl"), 9000, 150),
+    Target("`dsm8 --detector pl`", Design("dsm8", detector="pl"), 9000, 150, seeds=(1,)),
     Target(
         "`dsm8 --detector pl --no-priors`", Design("dsm8", detector="pl", priors=False), 300, 150, 1
     ),
@@ -68,6 +96,8 @@ TARGETS = [
         mhz=100,
         seeds=(1,),
     ),
+    Target("`psm6`", Design("psm6"), mhz=100, seeds=(1,)),
+    Target("`dvbs2`", Design("dvbs2"), mhz=100, seeds=(1,)),
 ]
 _DSM8_AS_POINTS = Modulation.from_points(modulation("dsm8").points, name="dsm8_points")
 GROWTH = {
@@ -79,14 +109,18 @@ GROWTH = {
 
 
 def measure(target: Target) -> dict[str, Any]:
+    if target.design is None:
+        return {"core": target.label, "skipped": True}
     runs = [synthesise(target.design, seed=seed) for seed in target.seeds]
     clocks = [run.fmax_mhz or 0.0 for run in runs]
     area, mhz = runs[0], statistics.median(clocks)
     goals = []
     if target.lut4:
         goals.append((f"at most {target.lut4:,} LUT4", area.lut4 <= target.lut4))
-    if target.bram:
-        goals.append((f"at most {target.bram} RAM block", area.bram <= target.bram))
+    if target.dsp is not None:
+        goals.append((f"{target.dsp} DSP", area.dsp <= target.dsp))
+    if target.bram is not None:
+        goals.append((f"{target.bram} RAM", area.bram <= target.bram))
     if target.mhz:
         goals.append((f"at least {target.mhz} MHz", mhz >= target.mhz))
     if target.peer:
@@ -97,6 +131,7 @@ def measure(target: Target) -> dict[str, Any]:
     row = {
         "core": target.label,
         **{key: getattr(area, key) for key in ("lut4", "ff", "dsp", "bram")},
+        "combined": Area(area.lut4, area.ff, area.dsp, area.bram).combined,
         "mhz": mhz,
         "clocks": clocks,
         "latency": latency(target.design),

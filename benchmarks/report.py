@@ -18,7 +18,9 @@ PAGE = """\
 `softmap synth DESIGN --target ecp5`: the whole core with its handshake and run-time noise, one
 symbol a clock, on an LFE5U-85F of speed grade 6, out of context. LUT4 is nextpnr's total, which
 counts two for each carry cell. The clock is the median over the placement seeds, whose results
-follow in brackets. Tools: {tools}. These are the tools' figures; no board was run.
+follow in brackets. The combined area counts a DSP as 540 LUT4 and a block RAM as 400, which is
+their share of that part. Tools: {tools}.
+These are the tools' figures; no board was run.
 
 {cores}
 
@@ -27,11 +29,26 @@ part with the same tools and one seed: 255, 389 and 527 LUT4 at 80, 79 and 77 MH
 
 Yosys does not use the registers inside an ECP5 multiplier, and a path through one takes nearly
 7 ns. That sets the clock of every core above that has a DSP. `--multipliers logic` lifts it, at the
-cost of LUTs. `pl` is the largest because it needs every interferer's probability for every bit,
-and to a sixteenth of a nat, to apply its zero bound as the float detector does.
+cost of LUTs. `dsm8 --detector pl` needs every interferer's probability for every bit, to a
+sixteenth of a nat, to apply its zero bound as the float detector does. So it is larger than the
+exact core, which is the one to use.
 
 The cores are pipelined for speed, so they have more flip-flops than LUTs. `--stage-depth` trades
 those against the clock.
+
+### The loss of `pl` on a grid
+
+Each figure is the greatest loss in dB in its group, for the integer model with default settings
+and [by mutual information](cores.md#measuring-the-loss). The core's columns are for AWGN at the
+table's SNR and 3 dB either side of it, against floating-point APP; the target at that SNR is
+{awgn_db} dB. The last column is for Rayleigh fading at that mean SNR, against floating-point
+max-log; its target is {fading_db} dB. ATSC 3.0 is taken 1.2 dB above the Shannon limit for its
+code rate, unless the row says otherwise.
+
+{losses}
+
+A table made at one SNR serves deep fades less well where the points are not equally likely, as
+under shaping and in a superposition, because their probabilities do not scale with 1/N0.
 
 ### Growth with the layers
 
@@ -54,6 +71,7 @@ outputs agree.
 
 {software}
 """
+SKIPPED = "skipped: the constellation files are absent"
 
 
 def table(heads: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
@@ -68,13 +86,23 @@ def goal(text: str, met: bool) -> str:
 
 
 def core_row(row: dict[str, Any]) -> list[Any]:
+    if row.get("skipped"):
+        return [row["core"], *[""] * 8, SKIPPED]
     clocks = ", ".join(f"{clock:.0f}" for clock in row["clocks"])
     return [
-        *(row[key] for key in ("core", "lut4", "ff", "dsp", "bram", "latency")),
+        *(row[key] for key in ("core", "lut4", "ff", "dsp", "bram", "combined", "latency")),
         f"{row['mhz']:.1f} ({clocks})",
         f"{row['llrs_per_second'] / 1e9:.2f}",
         "; ".join(goal(*each) for each in row["goals"]),
     ]
+
+
+def loss_row(row: dict[str, Any]) -> list[Any]:
+    if not row["count"]:
+        return [row["group"], SKIPPED, *[""] * 5]
+    keys = ("maxlog", "below", "at", "above", "fading")
+    cells = [goal(f"{row[key]:.3f}".replace("-", "−"), row.get(f"{key}_met", True)) for key in keys]
+    return [row["group"], row["count"], *cells]
 
 
 def software_row(row: dict[str, Any]) -> list[Any]:
@@ -84,24 +112,27 @@ def software_row(row: dict[str, Any]) -> list[Any]:
 
 
 def main(folder: Path, page: Path) -> None:
-    hardware, area, software = (
+    hardware, area, grid, software = (
         json.loads((folder / f"{name}.json").read_text())
-        for name in ("hardware", "area", "software")
+        for name in ("hardware", "area", "grid_loss", "software")
     )
-    heads = ["Design", "LUT4", "FF", "DSP", "RAM", "Latency", "MHz", "G LLR/s", "Target"]
+    heads = ["Design", "LUT4", "FF", "DSP", "RAM", "Combined", "Latency", "MHz", "G LLR/s"]
+    kinds = ["Float max-log", "Core, −3 dB", "Core", "Core, +3 dB", "Core, fading"]
     growth = [
         [r["core"], r["lut4"], r["ff"], round(r["lut4"] / r["layers"] ** 2)]
         for r in hardware["growth"]
     ]
     text = PAGE.format(
         tools=hardware["tools"],
-        cores=table(heads, map(core_row, hardware["rows"])),
+        cores=table([*heads, "Target"], map(core_row, hardware["rows"])),
+        losses=table(["Constellations", "Count", *kinds], map(loss_row, grid.pop("rows"))),
         growth=table(["Design", "LUT4", "FF", "LUT4 / N²"], growth),
         machine=software["machine"],
         software=table(
             ["Work", "Measured", "Target", "Detail"], map(software_row, software["rows"])
         ),
         **area,
+        **grid,
     )
     write_file(page, text)
 

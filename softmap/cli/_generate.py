@@ -16,11 +16,14 @@ def command(
 ) -> None:
     """Write Verilog, tables, test vectors, a manifest and a datasheet."""
     from softmap.hdl import generate
-    from softmap.support.progress import progress
+    from softmap.hdl.advice import advice
+    from softmap.support.progress import note, progress
 
     loaded = design.load()
     with progress(f"Generating {loaded.name}"):
         manifest = generate(loaded, output)
+    for sentence in advice(loaded):
+        note(f"note: {sentence}")
     if as_json:
         print_json(manifest)
         return

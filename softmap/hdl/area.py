@@ -1,4 +1,4 @@
-"""A core's area on an ECP5, estimated from its graph in milliseconds."""
+"""Estimates a core's area on an ECP5 from its graph, in milliseconds."""
 
 from collections import Counter
 from typing import NamedTuple
@@ -11,7 +11,10 @@ from .plan import plan
 from .schedule import address_bits, is_free, is_memory
 from .stream import fifo_depth
 
-_BLOCK_RAM_BITS = 18 * 1024
+BRAM_LUTS, DSP_LUTS = 400, 540  # an ECP5-85F has 83,640 LUT4s, 208 block RAMs and 156 DSPs
+_BLOCK_RAM_SHAPES = ((36, 512), (18, 1024), (9, 2048), (4, 4096), (2, 8192), (1, 16384))
+_MOST_LUT_RAM_BITS = 2048  # Yosys builds a smaller loadable memory from LUTs
+_PACKER_LUTS = 1.5  # for each bit that a gearbox holds; twice that to unpack
 # LUT4s for each unit of `features`; benchmarks/area_fit.py fits them to synthesis results.
 COSTS = {
     "carry bits": 1.03,
@@ -27,30 +30,70 @@ COSTS = {
 
 
 class Area(NamedTuple):
-    """LUT4s as nextpnr counts them, carry chains included; flip-flops; multipliers; RAM blocks."""
+    """Holds the estimated area of a core on a Lattice ECP5.
+
+    Attributes:
+        lut4: The LUT4s as nextpnr counts them, carry chains included.
+        ff: The flip-flops. This is the roughest figure, and on the high side.
+        dsp: The 18 by 18 bit multipliers.
+        bram: The block RAMs of 18 kbit.
+
+    Examples:
+        >>> Area(lut4=1000, ff=2500, dsp=2, bram=1).combined
+        2480
+    """
 
     lut4: int
     ff: int
     dsp: int
     bram: int
 
+    @property
+    def combined(self) -> int:
+        """The LUT4s, with each DSP and block RAM counted as its share of an ECP5-85F's LUT4s."""
+        return self.lut4 + DSP_LUTS * self.dsp + BRAM_LUTS * self.bram
+
 
 def estimate_area(design: Design) -> Area:
-    """What `synth --target ecp5` is likely to report. `ff` is rougher, and on the high side."""
+    """Estimate what `softmap synth --target ecp5` would report, without running any tool.
+
+    Args:
+        design: The design of the core.
+
+    Returns:
+        The LUT4s, flip-flops, DSPs and block RAMs.
+
+    Examples:
+        >>> estimate_area(Design("qam16", detector="maxlog", priors=False)).dsp
+        4
+    """
     planned = plan(design)
-    luts = sum(COSTS[kind] * amount for kind, amount in features(design).items())
-    multipliers = sum(value.op == "mul" for value in planned.datapath.values)
-    tables = [value for value in planned.datapath.values if is_memory(value)]
-    blocks = sum(-(-(value.width << address_bits(value)) // _BLOCK_RAM_BITS) for value in tables)
-    return Area(round(luts), planned.early.register_bits(design.fold), multipliers, blocks)
+    values, lanes = planned.datapath.values, planned.lanes
+    luts = lanes * sum(COSTS[kind] * amount for kind, amount in features(design).items())
+    if design.llrs_per_beat:
+        held = design.llrs_per_beat + design.bits * lanes
+        luts += _PACKER_LUTS * held * (design.llr_bits + 2 * design.priors * design.prior_bits)
+    multipliers = sum(value.op == "mul" for value in values)
+    blocks = sum(_block_rams(value) for value in values if is_memory(value))
+    flip_flops = planned.early.register_bits(design.fold)
+    return Area(round(luts), lanes * flip_flops, lanes * multipliers, lanes * blocks)
+
+
+def _block_rams(value: Value) -> int:
+    rows = 1 << address_bits(value)
+    if value.width * rows < _MOST_LUT_RAM_BITS:
+        return 0
+    return min(-(-value.width // width) * -(-rows // depth) for width, depth in _BLOCK_RAM_SHAPES)
 
 
 def features(design: Design) -> Counter[str]:
-    """How much the core holds of each kind of logic in `COSTS`."""
+    """Return how much one lane of the core holds of each kind of logic in `COSTS`."""
     planned = plan(design)
     found: Counter[str] = Counter()
     tables: dict[tuple[int, int, int], int] = {}
     for value in planned.datapath.values:
+        if is_memory(value) and not _block_rams(value):
+            found["fifo blocks"] += value.width * -(-len(value.detail.values) // 16) // 2
         if is_free(value) or value.op in ("input", "mul", "negative", "relay") or is_memory(value):
             continue
         first = value.args[0]
@@ -77,12 +120,12 @@ def features(design: Design) -> Counter[str]:
     if planned.stalls:
         found["spare bits"] = bits + 4
     else:
-        found["fifo blocks"] = bits * -(-fifo_depth(planned.latency, design.fold) // 16)
+        found["fifo blocks"] += bits * -(-fifo_depth(planned.latency, design.fold) // 16)
     return found
 
 
 def _table_nodes(value: Value) -> int:
-    """The distinct functions of four or more address bits that a table's columns split into."""
+    """Count the functions of four or more address bits that a table's columns split into."""
     contents = table_contents(value)
     level = {tuple(entry >> bit & 1 for entry in contents) for bit in range(value.width)}
     count = 0

@@ -42,7 +42,8 @@ def require_size(points: int, bits: int) -> None:
     if points > MAX_POINTS or bits > MAX_BITS:
         raise SoftmapError(
             f"an exact core has at most {MAX_POINTS} points and {MAX_BITS} bits, not {points} and "
-            f"{bits}; for a superposition, use --prune or --detector gaussian"
+            f"{bits}; use --detector pl --no-priors, or for a superposition --prune or "
+            "--detector gaussian"
         )
 
 
