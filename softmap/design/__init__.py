@@ -1,4 +1,4 @@
-"""`Design`, the table of settings, and design files."""
+"""Defines `Design`, the table of settings and the design files."""
 
 import lazy_loader as _lazy
 

@@ -1,4 +1,4 @@
-"""The settings that fix a core's number formats, and their defaults.
+"""Declares the settings that fix a core's number formats, and works out their defaults.
 
 A format is a width and a count of fraction bits. Its default keeps the number of integer bits
 that the modulation needs, whichever of the two is given.
@@ -82,7 +82,7 @@ def _prior_frac(draft: Draft) -> int:
 
 
 class Formats:
-    """The widths and fraction bits of a design."""
+    """Groups the widths and the fraction bits of a design."""
 
     _HEADING = "Number formats"
 

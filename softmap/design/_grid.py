@@ -1,4 +1,4 @@
-"""The settings of a core that interpolates its LLRs on a grid of supporting points.
+"""Declares the settings of a core that interpolates its LLRs on a grid of supporting points.
 
 The functions here take a `Design`, or the `Draft` of one.
 """
@@ -20,6 +20,7 @@ _MOST_CELLS = 1023
 _MOST_PLANE_CELLS = 255
 _AXIS_FACTOR = 8  # an axis beside a plane has this many times its points
 _LOADABLE_PLANE_BITS = 8  # larger constellations separate, in every standard that has them
+_LOADABLE_CELLS = 5  # for each bit, at the least
 _LOADABLE_SPAN = 3.2  # of y in the lopsided constellation for which a loadable grid is sized
 
 
@@ -73,7 +74,7 @@ def _grid_cells(draft: Draft) -> int | None:
 
     bits = plane_bits(draft)
     usual = 3.0 * bits or max(map(usual_snr_db, draft.modes))
-    least = cells_across(_LOADABLE_SPAN, usual) if draft.loadable else 0
+    least = max(cells_across(_LOADABLE_SPAN, usual), _LOADABLE_CELLS * bits) * draft.loadable
     *counts, most = cell_counts(in_plane=bits > 0, modes=len(draft.modes))
     return next(filter(serves, counts), most)
 
@@ -98,7 +99,7 @@ def _snr_list(value: Any) -> tuple[float, ...]:
 
 
 class Tables:
-    """The settings of the tables with which `pl` serves constellations other than DSM."""
+    """Groups the settings of the tables with which `pl` serves all constellations but DSM."""
 
     _HEADING = "Tables of pl"
 

@@ -1,17 +1,17 @@
-"""The settings that trade a core's area against its speed, and never change its outputs."""
+"""Declares the settings that trade area against speed, and never change a core's outputs."""
 
 from ._setting import Draft, Setting
 
 
 def _multipliers(draft: Draft) -> str:
-    """A core that is large beside its few products should not let DSP blocks set its clock."""
+    """Return `logic` for a core with so few products that DSPs should not set its clock."""
     is_tree = draft.block == "demapper" and draft.priors and not draft.declared.is_linear
     on_axes = len(draft.modes) == 1 and draft.components[0].axis != "iq"
     return "logic" if is_tree and on_axes else "dsp"
 
 
 class Hardware:
-    """The settings that shape the pipeline."""
+    """Groups the settings that shape the pipeline."""
 
     _HEADING = "Area and speed"
 

@@ -1,4 +1,4 @@
-"""One entry of the table of settings, and the working out of a design's defaults."""
+"""Defines one entry of the table of settings, and works out a design's defaults."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 @dataclass(eq=False)
 class Setting(Generic[T]):
-    """A setting of a design. Its check, its flag, its help and its row in the manual follow.
+    """Declares a setting, from which its check, flag, help and row in the manual follow.
 
     Attributes:
         kind: `bool`, `int`, `float` or `str`.
@@ -83,7 +83,7 @@ class Setting(Generic[T]):
 
 
 class Draft:
-    """A design in the making. Each setting is an attribute, worked out when it is first read."""
+    """Holds a design in the making, and works out each setting when it is first read."""
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""The settings that say what a core computes."""
+"""Declares the settings that say what a core computes."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ def _snr_db(draft: Draft) -> float:
 
 
 class Detection:
-    """The settings that say what a core computes."""
+    """Groups the settings that say what a core computes."""
 
     _HEADING = "What the core computes"
 

@@ -1,4 +1,4 @@
-"""The table of a design's settings. Each is one entry in one of the groups named here."""
+"""Gathers a design's settings into one table, from the groups that declare them."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Number formats, tables and bit-exact integer models."""
+"""Holds the number formats, the tables and the bit-exact integer models of the cores."""
 
 import lazy_loader as _lazy
 

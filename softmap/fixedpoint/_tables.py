@@ -1,4 +1,4 @@
-"""Tables, each rounded from the floating-point function that it stands for."""
+"""Makes tables, each rounded from the floating-point function that it stands for."""
 
 import functools
 import math
@@ -21,7 +21,7 @@ def rounded_table(name: str, values: ArrayLike, *, frac: int, first: int, meanin
 
 @functools.cache
 def correction(frac: int, address_bits: int) -> tuple[Table, int, int]:
-    """ln(1 + e^-|d|) by the code `d.size(dropped, bits)`; and those two numbers.
+    """Return the table of ln(1 + e^-|d|) by `d.size(dropped, bits)`, then those two numbers.
 
     The table reaches as far as the term rounds to more than zero, in at most 2^address_bits
     steps. Each holds the mean over the differences that it stands for.
@@ -43,7 +43,7 @@ def correction(frac: int, address_bits: int) -> tuple[Table, int, int]:
 
 
 def kept_interferers(layers: int, zero_bound: float) -> int:
-    """Without priors, `pl` keeps the interferers from this one to its mirror image."""
+    """Return the first interferer that `pl` keeps without priors; the last is its mirror image."""
     likely = (
         k for k in range(layers) if math.comb(layers - 1, k) >= zero_bound * 2 ** (layers - 1)
     )
@@ -52,7 +52,7 @@ def kept_interferers(layers: int, zero_bound: float) -> int:
 
 @functools.cache
 def supporting_points(layers: int, zero_bound: float, frac: int) -> tuple[Table, Table, Table]:
-    """Position, value and slope of the segments of `pl` without priors.
+    """Return the position, the value and the slope of each segment of `pl` without priors.
 
     Positions count in units of one layer's amplitude, in which they are whole numbers.
     """
@@ -79,7 +79,7 @@ def supporting_points(layers: int, zero_bound: float, frac: int) -> tuple[Table,
 
 @functools.cache
 def soft_bits(prior_frac: int, frac: int) -> tuple[Table, Table, int]:
-    """1 - |mean| and the variance of a bit sent as +-1, by |prior|; and the bits left out.
+    """Return a bit's 1 - |mean| and variance by |prior|, and how many bits the address drops.
 
     Both fall to zero, so the tables end where they round to it.
     """

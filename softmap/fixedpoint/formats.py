@@ -1,4 +1,4 @@
-"""Number formats, and where they sit in a stream's data word."""
+"""Defines number formats, and where they sit in a stream's data word."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 @dataclass(frozen=True)
 class Field:
-    """An integer of `width` bits that stands for itself divided by 2^frac."""
+    """Describes an integer of `width` bits that stands for itself divided by 2^frac."""
 
     name: str
     width: int
@@ -36,7 +36,7 @@ class Field:
 
 @dataclass(frozen=True)
 class Layout:
-    """The fields of `tdata`, each on a byte boundary, the first in the lowest bits."""
+    """Holds the fields of `tdata`, each on a byte boundary, the first in the lowest bits."""
 
     fields: tuple[Field, ...]
     width: int
@@ -54,13 +54,13 @@ class Layout:
         return [field.name for field in self.fields]
 
     def pack(self, codes: ArrayLike) -> NDArray[np.uint8]:
-        """Rows of codes as little-endian words. A signed field's padding repeats its sign."""
+        """Return rows of codes as little-endian words, with signed fields sign-extended."""
         raw = np.ascontiguousarray(codes, dtype="<i4").view(np.uint8)
         columns = [4 * n + k for n, field in enumerate(self.fields) for k in range(_bytes(field))]
         return np.ascontiguousarray(raw[:, columns])
 
     def unpack(self, data: bytes | NDArray[np.uint8]) -> NDArray[np.int32]:
-        """The codes in little-endian words; padding is ignored."""
+        """Return the codes in little-endian words, and ignore the padding."""
         raw = np.frombuffer(data, np.uint8) if isinstance(data, bytes | bytearray) else data
         raw = raw.reshape(-1, self.width // 8)
         codes = np.zeros((len(raw), len(self.fields)), np.int32)
@@ -73,7 +73,7 @@ class Layout:
 
 
 def round_half_away(values: ArrayLike) -> NDArray[np.int64]:
-    """The nearest integers. Ties go away from zero, so that no sign is favoured."""
+    """Return the nearest integers. Ties go away from zero, so that no sign is favoured."""
     x = np.asarray(values, dtype=float)
     return np.trunc(x + np.copysign(0.5, x)).astype(np.int64)
 

@@ -1,4 +1,4 @@
-"""How a core keeps the supporting points of its grid in memories.
+"""Lays out the supporting points of a core's grid in memories.
 
 A triangle of the grid has one corner with even indices, one with odd indices and one with mixed
 ones. So three banks give all its corners in one clock, and two banks give both ends of a cell on

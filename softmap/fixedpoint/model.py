@@ -1,4 +1,4 @@
-"""The bit-exact integer model of a core."""
+"""Defines the bit-exact integer model of a core."""
 
 import functools
 from collections import Counter

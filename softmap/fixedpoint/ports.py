@@ -1,4 +1,4 @@
-"""The fields that a design's core takes in and gives out."""
+"""Lays out the fields that a design's core takes in and gives out."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""Input codes for a regression: what a receiver would send, and what none would."""
+"""Makes input codes for a regression, both what a receiver would send and what none would."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ _Codes = NDArray[Any]
 
 
 def stimulus(design: Design, beats: int, seed: int) -> NDArray[np.int32]:
-    """`beats` rows of input codes in random order, half of them realistic traffic."""
+    """Return `beats` rows of input codes in random order, half of them realistic traffic."""
     model, rng = IntegerModel(design), np.random.default_rng(seed)
     fields, share = model.inputs.fields, beats // 8
     kinds = (_corners, _sweeps, _any_size, _uniform)
@@ -33,7 +33,7 @@ def stimulus(design: Design, beats: int, seed: int) -> NDArray[np.int32]:
 
 
 def every_input(fields: tuple[Field, ...]) -> NDArray[np.int32]:
-    """All combinations of codes."""
+    """Return all combinations of the fields' codes."""
     axes = np.meshgrid(*(np.arange(f.lowest, f.highest + 1) for f in fields), indexing="ij")
     return np.column_stack([axis.ravel() for axis in axes]).astype(np.int32)
 
@@ -75,14 +75,14 @@ def _corners(field: Field, count: int, rng: np.random.Generator) -> _Codes:
 
 
 def _sweeps(field: Field, count: int, rng: np.random.Generator) -> _Codes:
-    """Every code of the field, if there are beats enough."""
+    """Return every code of the field, if there are beats enough."""
     if field.width > _MOST_SWEPT_BITS:
         return _uniform(field, count, rng)
     return np.resize(rng.permutation(np.arange(field.lowest, field.highest + 1)), count)
 
 
 def _any_size(field: Field, count: int, rng: np.random.Generator) -> _Codes:
-    """Small codes as often as large ones."""
+    """Return small codes as often as large ones."""
     return _uniform(field, count, rng) >> rng.integers(field.width, size=count)
 
 

@@ -134,7 +134,7 @@ def _smaller(design: Design) -> Iterator[str]:
 def _rivals(
     design: Design, own: Area, options: list[dict[str, Any]], saving: float
 ) -> list[tuple[dict[str, Any], Design, Area]]:
-    """Return those changes that save enough LUTs and cost no area, from the smallest core up."""
+    """Return those changes that save enough LUTs and cost no area, from the fewest LUTs up."""
     found = []
     for option in options:
         changes = {name: value for name, value in option.items() if value != getattr(design, name)}
@@ -144,7 +144,7 @@ def _rivals(
             continue
         if area.lut4 * saving <= own.lut4 and area.combined <= own.combined:
             found.append((changes, rival, area))
-    return sorted(found, key=lambda each: (each[2].combined, len(each[0])))
+    return sorted(found, key=lambda each: (each[2].lut4, len(each[0])))
 
 
 def _loss_db(design: Design) -> float:

@@ -1,4 +1,4 @@
-"""In which clock each value of a datapath is computed."""
+"""Decides in which clock each value of a datapath is computed."""
 
 import functools
 import math
@@ -21,29 +21,29 @@ def is_memory(value: Value) -> bool:
 
 
 def address_bits(value: Value) -> int:
-    """Of a lookup: enough for the entries that its address can reach."""
+    """Return the address bits that tell apart the entries that a lookup can reach."""
     table, address = value.detail, value.args[0]
     first, last = max(table.first, address.lo), min(table.first + len(table.values) - 1, address.hi)
     return max((last - first).bit_length(), 1)
 
 
 def is_broadcast(value: Value) -> bool:
-    """A spread that one register provides, by holding a value while the lanes take turns."""
+    """Return whether a spread is one register, which holds a value while lanes take turns."""
     return value.op == "spread" and value.detail == 1 and len(set(value.args)) == 1
 
 
 def is_sequence(value: Value) -> bool:
-    """A spread of constants, which depends on the phase alone."""
+    """Return whether a value is a spread of constants, which depends on the phase alone."""
     return value.op == "spread" and all(a.op == "const" or is_sequence(a) for a in value.args)
 
 
 def is_free(value: Value) -> bool:
-    """Whether a value is derived anew wherever it is used, and so has no delay line."""
+    """Return whether a value is derived anew wherever it is used, and so has no delay line."""
     return value.op in WIRING or value.op == "const" or is_broadcast(value) or is_sequence(value)
 
 
 def reads(value: Value) -> Iterator[tuple[Value, int]]:
-    """Each argument, and how many clocks after the value's own clock it is read."""
+    """Yield each argument, and how many clocks after the value's own clock it is read."""
     for lane, arg in enumerate(value.args):
         if value.op == "pick":
             yield arg, -value.detail
@@ -54,7 +54,7 @@ def reads(value: Value) -> Iterator[tuple[Value, int]]:
 
 
 def delay(value: Value) -> float:
-    """Logic delay, where 1 is an adder's."""
+    """Return a value's logic delay, where 1 is an adder's."""
     if is_free(value) or value.op == "negative":
         return 0
     if value.op == "relay":
@@ -72,7 +72,7 @@ def delay(value: Value) -> float:
 
 @dataclass(frozen=True)
 class Schedule:
-    """`clock[value]` counts from the beat's arrival; all results are registered at `latency`."""
+    """Holds each value's clock from the beat's arrival; results are registered at `latency`."""
 
     clock: dict[Value, int]
     latency: int
@@ -94,7 +94,7 @@ class Schedule:
         return found + [(s, None, lag) for r in self.results for s, lag in _stored(r, self.latency)]
 
     def register_bits(self, fold: int) -> int:
-        """Of all delay lines; synthesis removes those bits that nothing reads."""
+        """Count the bits of all delay lines, of which synthesis removes those that nothing reads."""
         waits: dict[Value, int] = defaultdict(int)
         for source, reader, lag in self.uses:
             wait = (self.clock[reader] if reader else 0) + lag - self.clock[source]
@@ -103,7 +103,7 @@ class Schedule:
 
 
 def earliest(results: Sequence[Value], stage_depth: int) -> Schedule:
-    """Each value as early as the depth of a stage allows, which gives the least latency."""
+    """Schedule each value as early as a stage's depth allows, which gives the least latency."""
     values = needed_for(results)
     clock: dict[Value, int] = {}
     settles: dict[Value, float] = {}
@@ -126,7 +126,7 @@ def earliest(results: Sequence[Value], stage_depth: int) -> Schedule:
 
 
 def _stored(value: Value, lag: int) -> Iterator[tuple[Value, int]]:
-    """The values with delay lines that a read of `value` comes down to."""
+    """Yield the values with delay lines that a read of `value` comes down to."""
     if not is_free(value):
         yield value, lag
     elif not is_sequence(value):

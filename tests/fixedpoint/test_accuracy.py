@@ -96,12 +96,8 @@ def test_every_family_follows_its_float_detector(design):
 
 
 @pytest.mark.parametrize("design", DESIGNS, ids=repr)
-def test_every_value_stays_in_the_range_that_sets_its_width(design):
-    model = IntegerModel(design)
-    values = model._datapath.values
-    traced = model._trace(values, stimulus(design, 1000, 0))
-    assert (traced.min(axis=0) >= [v.lo for v in values]).all()
-    assert (traced.max(axis=0) <= [v.hi for v in values]).all()
+def test_every_value_stays_in_the_range_that_sets_its_width(design, assert_in_range):
+    assert_in_range(design)
 
 
 @settings(max_examples=60)
@@ -191,7 +187,7 @@ def test_soft_mapper_follows_the_float_one(name):
 @pytest.mark.parametrize(
     ("design", "words"),
     [
-        (Design("psm12"), "--prune or --detector gaussian"),
+        (Design("psm12"), "superposition --prune or --detector gaussian"),
         (Design("pruned-psm10", detector="maxlog"), "app core is smaller"),
         (Design("cdsm16", detector="maxlog-bitwise"), "never converges"),
     ],

@@ -1,4 +1,4 @@
-"""The integer arithmetic of each core.
+"""Describes the integer arithmetic of each core.
 
 A detector's hardware is one module here, which declares it as `DATAPATH`. The other modules
 hold what several share, and `assembly` puts a design's whole datapath together.
@@ -18,7 +18,7 @@ from .cells import Beat, Cells
 
 @dataclass(frozen=True, kw_only=True)
 class DetectorDatapath:
-    """The hardware of the floating-point detector with the same name.
+    """Declares the hardware of the floating-point detector with the same name.
 
     Attributes:
         name: What `--detector` takes.

@@ -1,4 +1,4 @@
-"""The direct LUT: without priors and at one SNR, an LLR depends on y alone."""
+"""Builds the direct LUT. Without priors and at one SNR, an LLR depends on y alone."""
 
 import numpy as np
 

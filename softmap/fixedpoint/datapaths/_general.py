@@ -1,4 +1,4 @@
-"""Any constellation: a metric for each point, then the bits are summed out by halves."""
+"""Detects any constellation, by a metric for each point from which the bits are summed out."""
 
 import math
 from collections.abc import Sequence
@@ -100,7 +100,7 @@ def _point_metrics(cells: Cells, component: Component, beat: Beat) -> list[Value
 
 
 def _narrowed(cells: Cells, values: list[Value]) -> list[Value]:
-    """Relative to the best and saturated, if the design's `metric_bits` ask for that."""
+    """Return the metrics less the best one and saturated, if `metric_bits` asks for that."""
     lo, hi = hull(values)
     limit = cells.metric_limit(hi - lo)
     if limit == hi - lo:
@@ -114,7 +114,7 @@ def _narrowed(cells: Cells, values: list[Value]) -> list[Value]:
 def sum_out(
     cells: Cells, table: Sequence[Value], priors: list[Value], combine: Combine
 ) -> list[Value]:
-    """Each bit's extrinsic LLR, from a metric for each label.
+    """Return each bit's extrinsic LLR, from a metric for each label.
 
     Summing out the second half of the bits leaves a small table for the first half, and the
     other way round. That takes about two cells a label for all bits together.
@@ -157,7 +157,7 @@ def _by_halves(
 def _maxlog_over_points(
     cells: Cells, component: Component, by_point: list[Value], priors: list[Value]
 ) -> list[Value]:
-    """The probabilities of a point's labels are summed before the maximum is taken."""
+    """Return max-log LLRs, with a point's labels summed before the maximum is taken."""
     if component.bits > _MAX_BITS_SHARED_POINTS:
         raise SoftmapError(
             f"a maxlog core whose labels share points has at most {_MAX_BITS_SHARED_POINTS} bits, "

@@ -1,4 +1,4 @@
-"""The detectors of a Gray axis, which one mode may have to itself or several may share."""
+"""Detects a Gray axis, which one mode may have to itself or several may share."""
 
 from collections.abc import Callable, Sequence
 from itertools import groupby

@@ -1,4 +1,4 @@
-"""`pl` on a grid: each LLR times N0 is interpolated between supporting points, then scaled.
+"""Builds `pl` on a grid, which interpolates each LLR times N0 and then scales it.
 
 The work depends on the number of bits, not of points, and all modes share it.
 """

@@ -1,4 +1,4 @@
-"""The mapper, from bits to a point; and the soft mapper, from priors to mean and variance."""
+"""Builds the mapper, from bits to a point, and the soft mapper, from priors to moments."""
 
 from typing import Any
 
@@ -63,7 +63,7 @@ def soft_mapper(cells: Cells, priors: list[Value], mode: Value) -> list[Fixed]:
 
 
 def _sample(cells: Cells, mode: Value, options: list[dict[str, Fixed]]) -> list[Fixed]:
-    """The chosen mode's coordinates; zero on an axis that it does not use."""
+    """Return the chosen mode's coordinates, with zero on an axis that it does not use."""
     axes = "iq" if any("q" in option for option in options) else "i"
     zero = Fixed(cells.graph.lift(0), 0)
     return chosen(
@@ -72,7 +72,7 @@ def _sample(cells: Cells, mode: Value, options: list[dict[str, Fixed]]) -> list[
 
 
 def _point(cells: Cells, component: Component, bits: list[Value]) -> list[Value]:
-    """The point's coordinates, in the format of y."""
+    """Return the point's coordinates, in the format of y."""
     frac = cells.design.y_frac
     if component.is_dsm:
         index, points = len(bits) - total(bits), component.points
@@ -100,7 +100,7 @@ def _point(cells: Cells, component: Component, bits: list[Value]) -> list[Value]
 
 
 def _moments(cells: Cells, component: Component, priors: list[Value]) -> list[Fixed]:
-    """The mean's coordinates, and then the variance."""
+    """Return the mean's coordinates, and then the variance."""
     frac = min(cells.design.y_frac + _GUARD_BITS, 15)
     bits = each(cells.graph, cells.soft_bit, [(prior, frac) for prior in priors], names="bit")
     if component.weights is None or component.pruned:

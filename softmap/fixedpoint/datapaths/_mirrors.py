@@ -1,4 +1,4 @@
-"""The exact max-log LLRs of a Gray axis without priors, which are piecewise linear in y.
+"""Computes the exact max-log LLRs of a Gray axis without priors, which are piecewise linear.
 
 y is mirrored about each bit's boundary in turn. With a the distance from it, d half a spacing and
 2K levels on either side, the LLR's size is 4 d / N0 times f = sum over k < 2K of max(a - 2 k d, 0).

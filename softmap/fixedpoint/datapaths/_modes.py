@@ -1,4 +1,4 @@
-"""Several modulations in one core, chosen per beat."""
+"""Lets one core serve several modulations, of which each beat chooses one."""
 
 from collections.abc import Sequence
 
@@ -27,7 +27,7 @@ def _by_mode(mode: Value, options: Sequence[Sequence[Value]], count: int) -> lis
 
 
 def shared(cells: Cells, mode: Value, beat: Beat, combine: Combine) -> list[list[Fixed]] | None:
-    """Each mode's LLRs, valid while it is chosen; from one set of products and one of cells.
+    """Return each mode's LLRs, valid while it is chosen, from one set of products and cells.
 
     A mode with fewer bits repeats each metric over the bits that it lacks, and gives them no
     prior. Summing those out adds the same to every metric, which changes no LLR. The result is

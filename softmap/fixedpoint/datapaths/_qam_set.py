@@ -1,4 +1,4 @@
-"""Several square QAMs, PAMs and BPSKs in one core, which share one datapath an axis."""
+"""Lets several square QAMs, PAMs and BPSKs in one core share one datapath an axis."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""The hardware of `app`: every sum of probabilities is a max* cell."""
+"""Declares the hardware of `app`, in which every sum of probabilities is a max* cell."""
 
 from softmap.fixedpoint.graph.arithmetic import Fixed
 from softmap.fixedpoint.graph.values import Value

@@ -1,4 +1,4 @@
-"""From a design to its datapath: which detector serves which component, and what follows it."""
+"""Puts a design's datapath together from its detector and all that comes before and after it."""
 
 import functools
 import math
@@ -23,7 +23,7 @@ from .cells import Beat, Cells, axis_names
 
 @dataclass(frozen=True, eq=False)
 class Datapath:
-    """The value of each output field, as a graph over the input fields."""
+    """Holds the value of each output field, as a graph over the input fields."""
 
     graph: Graph
     inputs: Layout
@@ -77,13 +77,13 @@ class Datapath:
 
 
 def reference_datapath(design: Design) -> Datapath:
-    """The datapath that defines the design's results, whatever its hardware options."""
+    """Return the datapath that defines the design's results, whatever its hardware options."""
     return datapath(design.replace(fold=1, multipliers="dsp"))
 
 
 @functools.lru_cache(maxsize=16)
 def datapath(design: Design) -> Datapath:
-    """The datapath as it is built: folded, and with the multipliers that the design asks for."""
+    """Return the datapath as it is built, with the design's fold and multipliers."""
     graph = Graph(fold=design.fold, multipliers=design.multipliers)
     cells = Cells(graph, design)
     inputs, outputs = input_layout(design), output_layout(design)
@@ -120,7 +120,7 @@ def datapath(design: Design) -> Datapath:
 
 
 def operation_counts(design: Design) -> dict[str, int]:
-    """How many operations of each kind the unfolded core holds, for all bits together."""
+    """Count the operations of each kind in the unfolded core, for all bits together."""
     kinds = {"add": "add", "sub": "add", "round": "add", "mul": "multiply", "lookup": "lookup"}
     kinds |= {"choose": "select", "clamp": "compare", "reaches": "compare"}
     counts = Counter(kinds.get(value.op) for value in reference_datapath(design).values)

@@ -1,4 +1,4 @@
-"""What every detector's datapath starts from: the beat's values, and the cells of a design."""
+"""Provides what every datapath starts from, which is the beat's values and a design's cells."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -26,7 +26,7 @@ STEPS = "Each step is the log-likelihood of a level less that of the level below
 
 
 class Beat(NamedTuple):
-    """One component's share of a beat. A detector turns it into one `Fixed` LLR a bit."""
+    """Holds one component's share of a beat. A detector turns it into one LLR a bit."""
 
     y: list[Fixed]  # one coordinate on an axis, two in the plane
     inv_n0: Fixed
@@ -34,7 +34,7 @@ class Beat(NamedTuple):
 
 
 class Cells:
-    """The operations that depend on a design's formats. Metrics have `frac` fraction bits."""
+    """Provides the operations that depend on a design's formats. Metrics have `frac` bits."""
 
     def __init__(self, graph: Graph, design: Design) -> None:
         self.graph = graph
@@ -64,25 +64,25 @@ class Cells:
         return math.ceil(amount * 2**self.frac)
 
     def negligible(self, least_nats: float) -> int:
-        """How far below its rival a hypothesis must lie to add less than a unit to their max*."""
+        """Return how far below its rival a metric must lie to add under a unit to their max*."""
         return self.nats(max(self.frac * math.log(2), least_nats))
 
     def metric_limit(self, needed: int) -> int:
-        """Where differences of metrics saturate: at `needed`, unless `metric_bits` is less."""
+        """Return where differences of metrics saturate: at `needed`, or at `metric_bits`."""
         return min(needed, (1 << self.design.metric_bits - 1) - 1)
 
     def correction(self, difference: Value) -> Value:
-        """ln(1 + e^-|difference|)."""
+        """Return ln(1 + e^-|difference|)."""
         table, dropped, bits = _tables.correction(self.frac, self.design.table_bits)
         return difference.size(dropped, bits).lookup(table)
 
     def max_star(self, a: Value, b: Value) -> Value:
-        """ln(e^a + e^b)."""
+        """Return ln(e^a + e^b)."""
         larger = maximum(a, b)
         return larger + self.correction(a if b.equals(0) else b - a).known_as("correction")
 
     def soft_bit(self, prior: Value, frac: int) -> tuple[Value, Value]:
-        """Mean and variance of a bit sent as +-1, with `frac` fraction bits."""
+        """Return the mean and the variance of a bit sent as +-1, with `frac` fraction bits."""
         doubt, variance, dropped = _tables.soft_bits(self.frac, frac)
         address = magnitude(prior).round(dropped).named("prior_size", self.frac - dropped)
         certainty = ((1 << frac) - address.lookup(doubt)).named("certainty", frac)
@@ -90,7 +90,7 @@ class Cells:
         return mean, address.lookup(variance).named("variance", frac)
 
     def position(self, y: Fixed, spacing: float, levels: int) -> Fixed:
-        """y in half spacings, in which the levels of a uniform axis are whole numbers."""
+        """Return y in half spacings, in which the levels of a uniform axis are whole numbers."""
         scaled = y.scaled(sparse(2 / spacing, self._tolerance(spacing, levels, self.max_inv_n0)))
         frac = math.ceil(math.log2(max(self.max_inv_n0 * spacing**2, 4))) + self.frac
         return scaled.at_most(min(frac, DSP_BITS - 2 - levels.bit_length())).named("position")
@@ -166,7 +166,7 @@ class Cells:
         return self.numbered("step", found)
 
     def rough(self, factor: float) -> float:
-        """A factor that scales whole LLRs need be no more precise than they are."""
+        """Return a factor for whole LLRs, no more precise than they are."""
         return sparse(factor, factor * 2.0 ** -(self.design.llr_bits + 1))
 
     def gain(self, inv_n0: Fixed, constant: float, name: str = "gain") -> Fixed:

@@ -1,4 +1,4 @@
-"""DSM with `app` and `maxlog`, on the log ratios of neighbouring levels.
+"""Detects DSM with `app` and `maxlog`, on the log ratios of neighbouring levels.
 
 A sequence of log metrics or log probabilities over the levels is kept as the differences of its
 neighbours. Folding one bit with prior L into the sequence then moves each difference to
@@ -38,7 +38,7 @@ def app(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
 
 
 def maxlog(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
-    """The L-y curve follows a falling step until it meets a rising plateau, and so on."""
+    """Return LLRs that follow a falling step until it meets a rising plateau, and so on."""
     steps = channel_steps(cells, component, beat, cells.llr_reach)
     if component.bits == 1:
         return cells.llrs(steps)
@@ -63,7 +63,7 @@ def maxlog(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
 def channel_steps(
     cells: Cells, component: Component, beat: Beat, limit: int, *, by_position: bool = False
 ) -> list[Value]:
-    """g (y - z_k) for each interferer z_k, saturated."""
+    """Return g (y - z_k) for each interferer z_k, saturated."""
     spacing = float(component.points[1] - component.points[0])
     limit = cells.metric_limit(limit)
     return cells.steps(
@@ -76,7 +76,7 @@ def channel_steps(
 
 
 def interferer_ratios(cells: Cells, beat: Beat) -> list[list[Value]]:
-    """For each bit, ln(P_k / P_k+1), with P_k the probability of k zeros among the others."""
+    """Return each bit's ln(P_k / P_k+1), with P_k the chance of k zeros among the others."""
     if cells.design.priors:
         comment = "The other bits' priors give the log ratios of neighbouring interferers."
         with cells.graph.scope("others", comment):
@@ -87,7 +87,7 @@ def interferer_ratios(cells: Cells, beat: Beat) -> list[list[Value]]:
 
 
 def soft_clamp(pivot: Value, lower: _Distance, upper: _Distance, frac: int | None = None) -> Value:
-    """The ratio that lies between two neighbours once a bit with prior -pivot is folded in."""
+    """Return the ratio between two neighbours once a bit with prior -pivot is folded in."""
     clamped = upper[1].select(upper[0], lower[1].select(pivot, lower[0]))
     return (clamped.named("clamped", frac) + (lower[2] - upper[2])).named("ratio", frac)
 
@@ -103,7 +103,7 @@ def _sum_out(cells: Cells, rising: list[Value], pivot: Value) -> list[Value]:
 
 
 def _convolve(cells: Cells, rising: list[Value], pivot: Value) -> list[Value]:
-    """As `_sum_out`, with an infinite ratio beyond either end."""
+    """Absorb a bit as `_sum_out` does, with an infinite ratio beyond either end."""
     if not rising:
         return [pivot]
     distances = _distances(cells, rising, pivot)
@@ -123,7 +123,7 @@ def _between(cells: Cells, distances: list[_Distance], pivot: Value) -> list[Val
 def _leave_one_out(
     cells: Cells, absorb: _Absorb, start: list[Value], priors: list[Value]
 ) -> list[list[Value]]:
-    """For each bit, `start` with all other bits absorbed. Halving the set shares most work."""
+    """Return for each bit `start` with all others absorbed. Halving the set shares most work."""
 
     def descend(ratios: list[Value], others: list[Value], own: list[Value]) -> list[list[Value]]:
         with cells.graph.scope(_scope_name(own, priors)):
@@ -156,6 +156,6 @@ def _scope_name(own: list[Value], priors: list[Value]) -> str:
 
 
 def _halves(others: list[Value], own: list[Value]) -> list[tuple[list[Value], list[Value]]]:
-    """Each half of `own`, after the priors that it must absorb."""
+    """Return each half of `own`, after the priors that it must absorb."""
     first, second = own[: len(own) // 2], own[len(own) // 2 :]
     return [(others + second, first), (others + first, second)] if first else [(others, own)]

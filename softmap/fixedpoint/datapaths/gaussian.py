@@ -1,4 +1,4 @@
-"""Superposition with `gaussian`: the other layers and the noise are taken for one Gaussian."""
+"""Declares the hardware of `gaussian`, which takes other layers and noise for one Gaussian."""
 
 import math
 
@@ -24,7 +24,7 @@ _GUARD_BITS = 3
 
 
 def _llrs(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
-    """4 w.(y - mean) / (N0 + variance), over the others; on one axis the variance counts twice."""
+    """Return 4 w.(y - mean) / (N0 + variance), where on one axis the variance counts twice."""
     assert component.weights is not None
     graph, lift = cells.graph, cells.graph.lift
     frac = min(max(math.ceil(math.log2(cells.max_inv_n0)) + cells.frac + 2, 8), 14)

@@ -1,4 +1,4 @@
-"""The hardware of `maxlog`, which is that of `maxlog-bitwise` unless labels share points."""
+"""Declares the hardware of `maxlog`, which is that of `maxlog-bitwise` if no points coincide."""
 
 from softmap.fixedpoint.graph.arithmetic import Fixed
 from softmap.golden.modulations.modulation import Component

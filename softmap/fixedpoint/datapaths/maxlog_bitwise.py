@@ -1,4 +1,4 @@
-"""The hardware of `maxlog-bitwise`: every sum of probabilities is a maximum."""
+"""Declares the hardware of `maxlog-bitwise`, in which every sum of probabilities is a maximum."""
 
 from softmap.fixedpoint.graph.arithmetic import Fixed, maximum
 from softmap.fixedpoint.graph.values import Value

@@ -1,4 +1,4 @@
-"""The hardware of `pl`. On DSM it interpolates between two lines, and elsewhere on a grid."""
+"""Declares the hardware of `pl`, which has a datapath for DSM and a grid for all the rest."""
 
 import math
 from itertools import accumulate
@@ -47,7 +47,7 @@ def _llrs(cells: Cells, component: Component, beat: Beat) -> list[Fixed]:
 
 
 def _from_table(cells: Cells, position: Fixed, steps: list[Value]) -> Value:
-    """Without priors the supporting points are constants, and the same for every bit."""
+    """Return the LLR without priors, when all bits have the same constant supporting points."""
     bound = cells.design.zero_bound
     positions, values, slopes = _tables.supporting_points(
         len(steps), bound, cells.frac + _GUARD_BITS
@@ -114,7 +114,7 @@ def _from_priors(cells: Cells, beat: Beat, position: Fixed, steps: list[Value]) 
 
 
 def _all_ones(cells: Cells, priors: list[Value]) -> tuple[list[Value], Value]:
-    """-ln P(b = 1) for each bit, and ln(P(all bits are 1) / zero bound)."""
+    """Return -ln P(b = 1) for each bit, and ln(P(all bits are 1) / zero bound)."""
     costs_of_one = each(
         cells.graph,
         cells.max_star,
@@ -128,7 +128,7 @@ def _all_ones(cells: Cells, priors: list[Value]) -> tuple[list[Value], Value]:
 
 
 def _zero_bound(ratios: list[Value], headroom: Value) -> tuple[list[Value], list[Value]]:
-    """For each k but the last: whether k is below the kept run, and whether k + 1 is not above.
+    """Return for each k but the last whether k is below the kept run, and k + 1 not above it.
 
     An unlikely interferer is below the run if its upper neighbour is likelier, and above it if
     not. So the likeliest is always kept.

@@ -1,4 +1,4 @@
-"""The hardware of `pl-maxlog`. The DSM core of `maxlog` already works from supporting points."""
+"""Gives `pl-maxlog` the DSM core of `maxlog`, which already works from supporting points."""
 
 from . import DetectorDatapath, dsm
 

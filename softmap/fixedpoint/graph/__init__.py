@@ -1,1 +1,1 @@
-"""The language in which datapaths are written, and its integer model."""
+"""Defines the language in which datapaths are written, and its integer model."""

@@ -1,4 +1,4 @@
-"""Arithmetic built from the graph's operations: products, quotients, maxima, scaled numbers."""
+"""Builds products, quotients, maxima and scaled numbers from the graph's operations."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -57,7 +57,7 @@ def differ(a: Value, b: Value) -> Value:
 
 
 def count_leading(flags: Sequence[Value], first: int = 0) -> Value:
-    """How many flags are set, where all that are set come first; by bisection."""
+    """Count the flags that are set, by bisection, given that those come first."""
     middle = len(flags) // 2
     below, above = flags[:middle], flags[middle + 1 :]
     return flags[middle].select(
@@ -67,7 +67,7 @@ def count_leading(flags: Sequence[Value], first: int = 0) -> Value:
 
 
 def signed_rounded(size: Value, is_negative: Value, drop: int, limit: int) -> Value:
-    """+-min(size / 2^drop, limit), rounded, with one adder for the rounding and the sign."""
+    """Return +-min(size / 2^drop, limit), with one adder for the rounding and the sign."""
     assert size.lo >= 0
     halves = size >> drop - 1 if drop > 0 else size << 1 - drop
     # Not `clamp`: with the comparison a stage earlier, limit and sign take one LUT a bit.
@@ -104,7 +104,7 @@ def _product(a: Value, b: Value, by_adders: bool, first_row: int) -> Value:
 
 
 def divide(numerator: Value, denominator: Value, bits: int) -> Value:
-    """min(floor(numerator / denominator), 2^bits - 1) of positive values; restoring division."""
+    """Return the whole quotient of positive values, up to 2^bits - 1, by restoring division."""
     fits = (numerator - (denominator << bits)).negative()
     rest, quotient = fits.select(numerator, 0), numerator.graph.lift(0)
     for shift in reversed(range(bits)):
@@ -126,7 +126,7 @@ def _in_halves(split: Value, bits: int, other: Value, by_adders: bool, first_row
 
 
 def _times(value: Value, constant: int) -> Value:
-    """By halving the constant's signed digits, so that many constants share partial products."""
+    """Multiply by halving the constant's digits, so that constants share partial products."""
     if constant <= 0:
         return -_times(value, -constant) if constant else value.graph.lift(0)
     digits = _signed_digits(constant)
@@ -140,7 +140,7 @@ def _times(value: Value, constant: int) -> Value:
 
 
 def _signed_digits(constant: int) -> list[int]:
-    """The fewest signed powers of two that add up to `constant`, smallest first."""
+    """Return the fewest signed powers of two that add up to `constant`, smallest first."""
     digits = []
     while constant:
         unit = constant & -constant
@@ -150,7 +150,7 @@ def _signed_digits(constant: int) -> list[int]:
 
 
 class Fixed(NamedTuple):
-    """A value that stands for itself divided by 2^frac."""
+    """Holds a value that stands for itself divided by 2^frac."""
 
     value: Value
     frac: int
@@ -161,28 +161,28 @@ class Fixed(NamedTuple):
         return self
 
     def at(self, frac: int) -> Value:
-        """The value with `frac` fraction bits, rounded if need be."""
+        """Return the value with `frac` fraction bits, rounded if need be."""
         return self.value.round(self.frac - frac)
 
     def at_most(self, frac: int) -> "Fixed":
-        """Rounded, if it has more than `frac` fraction bits."""
+        """Return the number, rounded if it has more than `frac` fraction bits."""
         return Fixed(self.at(frac), frac) if frac < self.frac else self
 
     def cut(self, frac: int) -> "Fixed":
-        """Without any fraction bits beyond `frac`; for values that are never negative."""
+        """Return the number without any fraction bits beyond `frac`, which rounds it down."""
         return Fixed(self.value >> self.frac - frac, frac) if frac < self.frac else self
 
     def times(self, other: "Fixed") -> "Fixed":
         return Fixed(multiply(self.value, other.value), self.frac + other.frac)
 
     def scaled(self, constant: float) -> "Fixed":
-        """Times a constant, exactly; so it should come from `sparse`."""
+        """Return the exact product with a constant, which should come from `sparse`."""
         numerator, denominator = constant.as_integer_ratio()
         return Fixed(multiply(self.value, numerator), self.frac + denominator.bit_length() - 1)
 
 
 def sparse(factor: float, tolerance: float) -> float:
-    """The number with the fewest signed digits within `tolerance` of `factor`."""
+    """Return the number with the fewest signed digits within `tolerance` of `factor`."""
     found = 0.0
     while abs(rest := factor - found) > tolerance:
         found += math.copysign(2.0 ** math.floor(math.log2(abs(rest) / 0.75)), rest)

@@ -1,4 +1,4 @@
-"""The compiled kernels of the integer model.
+"""Runs the integer model in compiled kernels.
 
 One interpreter serves every design, so a new design needs no compilation. Each step runs over a
 block of symbols, in a loop that the compiler turns into vector instructions.

@@ -1,4 +1,4 @@
-"""Folding: lanes that do the same work on different data take turns on one copy of it."""
+"""Folds lanes that do the same work on different data, so that they take turns on one copy."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar

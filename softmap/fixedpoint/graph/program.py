@@ -1,4 +1,4 @@
-"""A datapath's graph as a flat program, for `evaluate` to run on blocks of symbols."""
+"""Turns a datapath's graph into a flat program, for `evaluate` to run on blocks of symbols."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ _Step = tuple[int, Any, tuple[Any, ...], tuple[int, ...]]
 
 @dataclass(frozen=True)
 class Program:
-    """Steps on numbered registers. The first registers hold the input fields."""
+    """Holds steps on numbered registers. The first registers hold the input fields."""
 
     steps: NDArray[np.int64]
     tables: NDArray[Any]

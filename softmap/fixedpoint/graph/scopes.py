@@ -1,11 +1,11 @@
-"""Name scopes, which say what part of the algorithm a value belongs to."""
+"""Defines name scopes, which say what part of the algorithm a value belongs to."""
 
 from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
 class Scope:
-    """A part of a datapath. Scopes with the same name, comment and parent are one scope.
+    """Names a part of a datapath. Scopes with the same name, comment and parent are one.
 
     Attributes:
         name: The prefix that it adds to the names of its values. An empty name adds none.

@@ -1,4 +1,4 @@
-"""The language in which each datapath is written once: exact integers with known ranges.
+"""Defines the language in which each datapath is written once, of integers with known ranges.
 
 A datapath is a graph of `Value`s. `evaluate` runs it on arrays, which is the bit-exact model,
 and `softmap.hdl` turns it into a pipeline. Each value carries the range that it can take, so
@@ -86,13 +86,13 @@ class Table:
 
 
 def width_of(lo: int, hi: int) -> int:
-    """The bits that a range needs; it is signed where lo < 0."""
+    """Return the bits that a range needs, with a sign where lo < 0."""
     return max((~lo).bit_length(), max(hi, 0).bit_length()) + 1 if lo < 0 else hi.bit_length() or 1
 
 
 @dataclass(eq=False, repr=False, slots=True)
 class Value:
-    """An integer from `lo` to `hi`. In a folded core it is meaningful for `span` clocks."""
+    """Stands for an integer from `lo` to `hi`, which in a folded core lasts for `span` clocks."""
 
     graph: "Graph"
     number: int
@@ -206,13 +206,13 @@ class Value:
         return self._unary("low", bits, 0, mask)
 
     def join(self, low: "Value", bits: int) -> "Value":
-        """These bits above the `bits` bits of `low`."""
+        """Return these bits above the `bits` bits of `low`."""
         assert low.lo >= 0 and low.hi < 1 << bits
         lo, hi = (self.lo << bits) + low.lo, (self.hi << bits) + low.hi
         return self.graph.node("join", (self, low), bits, lo, hi)
 
     def within(self, lo: int, hi: int) -> "Value":
-        """The same value, which the caller knows to lie from `lo` to `hi`."""
+        """Return the same value, which the caller knows to lie from `lo` to `hi`."""
         if lo <= self.lo and self.hi <= hi:
             return self
         return self._unary("within", (lo, hi), max(lo, self.lo), min(hi, self.hi))
@@ -250,7 +250,7 @@ class Value:
         return self.clamp(-limit, limit)
 
     def choose(self, options: Sequence["Value | int"]) -> "Value":
-        """`options[self]`."""
+        """Return `options[self]`."""
         assert self.lo >= 0 and self.hi < len(options)
         values = [self.graph.lift(option) for option in options[: self.hi + 1]]
         reachable = values[self.lo :]
@@ -277,7 +277,7 @@ class Value:
 
 
 class Graph:
-    """The values of one datapath. `fold` and `multipliers` change its shape, never its result."""
+    """Holds one datapath's values. `fold` and `multipliers` change its shape, not its result."""
 
     def __init__(self, *, fold: int = 1, multipliers: str = "dsp") -> None:
         self.fold = fold
@@ -318,18 +318,18 @@ class Graph:
         return self._intern(op, tuple(self.hold(arg, span) for arg in args), detail, lo, hi, span)
 
     def spread(self, values: Sequence[Value], turn: int) -> Value:
-        """Each of `values` in turn, for `turn` clocks."""
+        """Return a value that is each of `values` in turn, for `turn` clocks."""
         args = tuple(self.hold(value, turn) for value in values)
         return self._intern("spread", args, turn, *hull(args), turn * len(args))
 
     def pick(self, value: Value, lane: int, turn: int) -> Value:
-        """One lane's turn of a value that was spread."""
+        """Return one lane's turn of a value that was spread."""
         if value.span <= turn:
             return value
         return self._intern("pick", (value,), lane * turn, value.lo, value.hi, turn)
 
     def hold(self, value: Value, span: int) -> Value:
-        """`value` repeated for every lane that takes a turn within `span` clocks."""
+        """Return `value`, repeated for every lane that takes a turn within `span` clocks."""
         if value.span == span or value.op == "const":
             return value
         return self.spread([value] * (span // value.span), value.span)
@@ -351,12 +351,12 @@ class Graph:
 
 
 def hull(values: Sequence[Value]) -> tuple[int, int]:
-    """The range that holds all of `values`."""
+    """Return the range that holds all of `values`."""
     return min(v.lo for v in values), max(v.hi for v in values)
 
 
 def needed_for(outputs: Iterable[Value]) -> list[Value]:
-    """The values on which `outputs` depend, themselves included, arguments first."""
+    """Return the values on which `outputs` depend, themselves included, arguments first."""
     seen = set(outputs)
     pending = list(seen)
     while pending:
