@@ -18,8 +18,8 @@ PAGE = """\
 `softmap synth DESIGN --target ecp5`: the whole core with its handshake and run-time noise, one
 symbol a clock, on an LFE5U-85F of speed grade 6, out of context. LUT4 is nextpnr's total, which
 counts two for each carry cell. The clock is the median over the placement seeds, whose results
-follow in brackets. The combined area counts a DSP as 540 LUT4 and a block RAM as 400, which is
-their share of that part. Tools: {tools}.
+follow in brackets; a core of more than 3,000 LUT4 has one seed. The combined area counts a DSP as
+540 LUT4 and a block RAM as 400, which is their share of that part. Tools: {tools}.
 These are the tools' figures; no board was run.
 
 {cores}
@@ -47,8 +47,9 @@ code rate, unless the row says otherwise.
 
 {losses}
 
-A table made at one SNR serves deep fades less well where the points are not equally likely, as
-under shaping and in a superposition, because their probabilities do not scale with 1/N0.
+The misses in fading come from the method, not from the rounding: an LLR times N0 changes much with
+the SNR where points are not equally likely, as under shaping and in a superposition, or where they
+lie in clusters. Use `app` or `maxlog` for those, or load tables as the channel changes.
 
 ### Growth with the layers
 
@@ -91,8 +92,8 @@ def core_row(row: dict[str, Any]) -> list[Any]:
     clocks = ", ".join(f"{clock:.0f}" for clock in row["clocks"])
     return [
         *(row[key] for key in ("core", "lut4", "ff", "dsp", "bram", "combined", "latency")),
-        f"{row['mhz']:.1f} ({clocks})",
-        f"{row['llrs_per_second'] / 1e9:.2f}",
+        f"{row['mhz']:.1f} ({clocks})" if clocks else "not routed",
+        f"{row['llrs_per_second'] / 1e9:.2f}" if clocks else "",
         "; ".join(goal(*each) for each in row["goals"]),
     ]
 

@@ -102,6 +102,11 @@ def _require_room(layout: GridLayout, modulation: Modulation, mode: int) -> None
     design, name = layout.design, modulation.name
     if modulation.bits > design.bits:
         raise SoftmapError(f"{name} has {modulation.bits} bits, and this core only {design.bits}")
+    if design.llrs_per_beat and modulation.bits != design.modes[mode].bits:
+        raise SoftmapError(
+            f"this core packs {design.modes[mode].bits} LLRs a symbol in mode {mode}, and "
+            f"{name} has {modulation.bits}"
+        )
     if modulation.is_complex and layout.axes == "i":
         raise SoftmapError(f"{name} is complex, and this core takes real samples")
     if modulation._alternates != design.modes[mode]._alternates:

@@ -94,7 +94,7 @@ class Schedule:
         return found + [(s, None, lag) for r in self.results for s, lag in _stored(r, self.latency)]
 
     def register_bits(self, fold: int) -> int:
-        """Count the bits of all delay lines, of which synthesis removes those that nothing reads."""
+        """Count the bits of all delay lines, though synthesis removes those never read."""
         waits: dict[Value, int] = defaultdict(int)
         for source, reader, lag in self.uses:
             wait = (self.clock[reader] if reader else 0) + lag - self.clock[source]

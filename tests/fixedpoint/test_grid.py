@@ -186,6 +186,7 @@ def test_loading_a_cores_own_constellation_again_restores_it():
     ("design", "source", "options", "words"),
     [
         (LOADABLE, "qam256", {}, "8 bits, and this core only 6"),
+        (LOADABLE.replace(llrs_per_beat=4), "psk8", {}, "packs 6 LLRs"),
         (LOADABLE, "pi2-bpsk", {}, "does not turn odd symbols"),
         (LOADABLE, "qam64", {"snr_db": 60}, "inv_n0 reaches"),
         (LOADABLE, "qpsk", {"snr_db": -35}, "spread wider"),

@@ -20,6 +20,7 @@ from softmap.fixedpoint.grid_layout import SETUP, GridLayout, Interpolator, grid
 
 from .cells import Beat, Cells
 
+_GROUP = 4  # DSP blocks that lie close enough together to share a register
 _STEEPEST_BITS = 3  # 1/N0 saturates where one step of an entry is worth 8 nats
 
 
@@ -69,11 +70,20 @@ def on_grid(cells: Cells, mode: Value, beat: Beat) -> list[Fixed]:
         # All grids but the one that serves the mode hold zeros.
         frac = layout.frac + layout.weight_bits
         levels = [Fixed(total(share).within(*hull(share)), frac) for share in shares]
+        levels = [_in_turn(level.named(f"level{n}"), n) for n, level in enumerate(levels)]
         lanes = [
-            (level.named(f"level{n}"), flips[n], setup.get(f"offset{n}", graph.lift(0)))
+            (level, flips[n], setup.get(f"offset{n}", graph.lift(0)))
             for n, level in enumerate(levels)
         ]
         return each(graph, llr, lanes, names="bit")
+
+
+def _in_turn(level: Fixed, bit: int) -> Fixed:
+    """Delay each group of products by a clock more, so that it has a register of 1/N0 nearby."""
+    value = level.value
+    for _ in range(bit // _GROUP if value.graph.fold == 1 else 0):
+        value = value.relay().named(f"level{bit}_waiting", level.frac)
+    return Fixed(value, level.frac)
 
 
 def _setup(layout: GridLayout, mode: Value) -> dict[str, Value]:

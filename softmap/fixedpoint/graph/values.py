@@ -37,12 +37,13 @@ Names never change a graph.
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from softmap.support.errors import SoftmapError
 
 from .scopes import Scope
+from .table import Table as Table
 
 MAX_NODES = 400_000
 WIRING = frozenset({"shl", "shr", "low", "join", "within", "invert", "pick"})
@@ -50,39 +51,6 @@ WIRING = frozenset({"shl", "shr", "low", "join", "within", "invert", "pick"})
 _ROLES = {"add": "sum", "sub": "difference", "mul": "product", "negative": "sign"}
 _ROLES |= {"reaches": "reached", "round": "rounded", "clamp": "clamped", "size": "size"}
 _ROLES |= {"choose": "choice", "lookup": "entry", "spread": "turn", "relay": "relayed"}
-
-
-@dataclass(frozen=True)
-class Table:
-    """Holds the entries that a lookup reads.
-
-    Attributes:
-        name: The stem of its files and of its memory.
-        values: `values[k]` is the entry for the address `first + k`.
-        frac: The fraction bits of an entry.
-        meaning: What the entries and the address stand for.
-        packed_bits: The width of an entry that is a word of several numbers; else 0.
-        is_loadable: Whether it lies in a RAM whose words can be rewritten with any others.
-    """
-
-    name: str
-    values: tuple[int, ...] = field(repr=False)
-    first: int = 0
-    frac: int = 0
-    meaning: str = ""
-    packed_bits: int = 0
-    is_loadable: bool = False
-
-    @property
-    def is_packed(self) -> bool:
-        return self.packed_bits > 0
-
-    def entry(self, address: int) -> int:
-        index = address - self.first
-        return self.values[index] if 0 <= index < len(self.values) else 0
-
-    def covers(self, lo: int, hi: int) -> bool:
-        return self.first <= lo and hi < self.first + len(self.values)
 
 
 def width_of(lo: int, hi: int) -> int:
