@@ -27,12 +27,11 @@ class Slicer(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.submodules.core = core = self.core
-        for field in core.inputs.fields:
-            bits = core.s_axis_tdata[field.offset : field.offset + field.width]
-            m.d.comb += bits.eq(getattr(self, field.name))
         # A negative LLR means 1, and the first bit is the label's most significant.
-        signs = [core.m_axis_tdata[f.offset + f.width - 1] for f in core.outputs.fields]
+        signs = [core.output_fields[name] < 0 for name in core.outputs.names]
         m.d.comb += [
+            core.input_fields.i.eq(self.i),
+            core.input_fields.q.eq(self.q),
             core.s_axis_tvalid.eq(1),
             core.m_axis_tready.eq(1),
             self.label.eq(Cat(reversed(signs))),

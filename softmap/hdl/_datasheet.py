@@ -4,6 +4,8 @@ import io
 import math
 from collections.abc import Iterator
 from html import escape
+from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,8 @@ from softmap.fixedpoint.loss import SYMBOLS, core_loss_db
 from softmap.fixedpoint.model import IntegerModel
 from softmap.golden.detect import detect
 from softmap.support.errors import SoftmapError
+from softmap.support.sources import source_digest
+from softmap.support.storage import cached_folder, digest
 
 from ._diagram import block_diagram
 from ._header import FieldRow, conventions, field_rows, summary
@@ -34,6 +38,16 @@ _SHOWN_CODES = 512
 
 def datasheet(design: Design) -> str:
     """Return the datasheet of the design's core."""
+
+    def build(folder: Path) -> None:
+        (folder / "datasheet.html").write_bytes(_page(design).encode())
+
+    sources = source_digest("golden", "design", "fixedpoint", "hdl")
+    key = digest(design._toml(), sources, version("matplotlib"), version("numpy"))
+    return (cached_folder("datasheets", key, build) / "datasheet.html").read_bytes().decode()
+
+
+def _page(design: Design) -> str:
     area = estimate_area(design)
     figures = [
         ("Latency", f"{latency(design)} clocks"),

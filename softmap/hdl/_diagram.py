@@ -45,13 +45,15 @@ def block_diagram(design: Design) -> str:
             shapes.append(_text(_BAR_LEFT, box.top + 10, label))
             shapes.append(_rectangle(_BAR_LEFT, box.top + 14, _BAR, 6, "#fff"))
             shapes.append(_rectangle(start, box.top + 14, length, 6, "#1f77b4"))
+    # An arrow to any but the next box runs down the margin, on a line that is its source's own.
+    far = {x for number, box in enumerate(boxes) for x in box.sources if x is not boxes[number - 1]}
+    trunks = [box for box in boxes if box in far]
     for number, box in enumerate(boxes):
         for source in dict.fromkeys(box.sources):
-            skipped = abs(number - boxes.index(source))
             if source is boxes[number - 1]:
                 path = f"M{_LEFT + _BOX // 2} {source.top + source.height}V{box.top}"
             else:
-                x = max(_LEFT - 8 - 7 * skipped, 2)
+                x = 2 + (_LEFT - 10) * trunks.index(source) // len(trunks)
                 path = f"M{_LEFT} {source.top + source.height - 6}H{x}V{box.top + 7}H{_LEFT}"
             shapes.append(f'<path d="{path}" fill="none" stroke="#555" marker-end="url(#tip)"/>')
     return (

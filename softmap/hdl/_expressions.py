@@ -93,9 +93,7 @@ class Expressions:
         a, b = operands
         if value.operator == "+" and a.constant is not None:
             a, b = b, a
-        operator, signed = value.operator, signs.pop()
-        if b.constant is not None and -(1 << width - 1) < b.constant < 0:
-            operator, b = "+-"[operator == "+"], replace(b, constant=-b.constant)
+        (operator, b), signed = _without_negative_term(value.operator, b), signs.pop()
         if a.constant == 0 and operator == "-":
             return ("-", *_text(b))
         left, right = (
@@ -193,6 +191,7 @@ class Expressions:
         if _is_arithmetic(value):
             assert start == 0, "the upper bits of a sum need a wire of their own"
             a, b = (self._one(x, 0, stop) for x in operands)
+            operator, b = _without_negative_term(operator, b)
             tokens = (*_bound(a, _UNARY), f" {operator} ", *_bound(b, _UNARY))
             return _Piece(width, tokens=tokens, binding=_SUM)
         assert operator in ("==", "!=", "<", "<=", ">", ">="), f"{operator} is not printed"
@@ -213,6 +212,13 @@ def number(value: int, width: int, *, signed: bool = False) -> str:
 
 def _is_arithmetic(value: Wire) -> bool:
     return isinstance(value, Operator) and value.operator in "+-*" and len(value.operands) == 2
+
+
+def _without_negative_term(operator: str, term: _Piece) -> tuple[str, _Piece]:
+    """Turn the addition of a negative constant into a subtraction, and the other way round."""
+    if operator == "*" or term.constant is None or term.constant >= 0:
+        return operator, term
+    return "-" if operator == "+" else "+", replace(term, constant=-term.constant)
 
 
 def _without_casts(value: Wire, width: int) -> Wire:

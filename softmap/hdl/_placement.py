@@ -13,6 +13,7 @@ _MOST_IN_A_BLOCK = 48  # operations; a larger section is divided by the scopes w
 _LEAST_IN_A_BLOCK = 16
 _LEAST_IN_A_PART = 6
 _COMMON_FIELDS = ("inv_n0", "mode")  # what depends on these alone serves all parts
+_SAME_FORMAT = ("add", "sub", "choose", "clamp", "within", "invert", "relay", "spread", "pick")
 _MOST_FORMATS = 3
 _NO_COMMENT = "Operands take turns on the logic that they share."
 
@@ -42,7 +43,9 @@ class Placement:
         self._sizes = Counter(scope for value in computed for scope in _path(value.scope))
         self._part_sizes = Counter(_outermost_name(value.scope) for value in computed)
         latest: dict[tuple[Scope, str], Group] = {}
+        self.frac: dict[Value, int | None] = {}
         for value in values:
+            self.frac[value] = self._derived_frac(value) if value.frac is None else value.frac
             if value.op == "input":
                 self._common.update([value] * (value.name in _COMMON_FIELDS))
             elif self._common.issuperset(value.args):
@@ -101,10 +104,19 @@ class Placement:
         widths: dict[tuple[bool, int | None], list[int]] = {}
         for value in group.values:
             if value in self._leaving and value.width > 1:
-                widths.setdefault((value.lo < 0, value.frac), []).append(value.width)
+                widths.setdefault((value.lo < 0, self.frac[value]), []).append(value.width)
         formats = [_format(*kind, found) for kind, found in widths.items()]
         results = "; ".join(formats[-_MOST_FORMATS:]) or "flags"
         return f"{text}. Results: {results}."
+
+    def _derived_frac(self, value: Value) -> int | None:
+        """Return the fraction bits of a value, where its operands leave no doubt about them."""
+        operands = value.args[value.op == "choose" :]
+        known = {self.frac[arg] for arg in operands if arg.op != "const"}
+        frac = known.pop() if len(known) == 1 else None
+        if frac is None or value.op in _SAME_FORMAT:
+            return frac
+        return frac - value.detail if value.op in ("shr", "round") else None
 
     def _natural_name(self, value: Value) -> str:
         if value.name:

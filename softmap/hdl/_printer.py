@@ -32,6 +32,8 @@ def print_circuit(circuit: Circuit, name: str) -> Printed:
     blocks = _merge_single_use_wires([printer.block(section) for section in circuit.sections])
     names: dict[Named, str] = {net: net.name for net in circuit.ports}
     names |= {item: item.name for block in blocks for item in block.declared}
+    repeated = [text for text, count in Counter(names.values()).items() if count > 1]
+    assert not repeated, f"several nets are called {repeated[0]}"
     ports: list[Port] = [("input", "aclk"), ("input", "aresetn")]
     ports += [(net.kind, net) for net in circuit.ports]
     found = printer.module(name, "", ports, blocks, names, 0)

@@ -228,7 +228,7 @@ class Pipeline:
         return signal
 
     def _net(self, value: Value, clock: int) -> dict[str, Any]:
-        note = fraction_note(value.frac) if value.width > 1 else ""
+        note = fraction_note(self._placement.frac[value]) if value.width > 1 else ""
         return {"suffix": f"_s{clock}", "note": note, "rank": value.number}
 
     def _section(self, value: Value) -> Section:

@@ -220,8 +220,7 @@ class Bench:
             ports[0].value, ports[1].value = self.writes.popleft() if is_written else noise
         self.dut.load_valid.value = is_written
         self.events["words loaded"] += is_written
-        if self.phase.beats:
-            self.events["words loaded with beats under way"] += is_written and is_busy
+        self.events["words loaded with beats under way"] += is_written and is_busy
 
     def accept(self) -> None:
         beat, clock, fold = self.unsent.popleft(), self.recorder.clock, self.script.fold

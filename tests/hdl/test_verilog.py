@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pyslang
@@ -58,6 +59,15 @@ def test_a_core_is_short_and_named(design, most):
     for name in model.inputs.names + model.outputs.names:
         assert re.search(rf"wire (signed )?\[\d+:0\] {name} =", code(design))
     assert all(comment.endswith(".") for comment in sections(design).values())
+
+
+def test_the_manual_quotes_the_core_as_it_is():
+    page = (Path(__file__).parents[2] / "docs" / "verilog.md").read_text()
+    quotes = re.findall(r"```verilog\n(.*?)```", page, re.S)
+    assert quotes[0].count("\n") >= 20 and all(quote in verilog(QAM16) for quote in quotes)
+    assert all(
+        name in sections(QAM16) for name in re.search(r"path +(\S+) -> (\S+):", page).groups()
+    )
 
 
 def test_ports_come_in_the_usual_order():
