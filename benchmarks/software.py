@@ -22,6 +22,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from release import RELEASE, ROOT, numbers_from, released_source
 
 import softmap
 from softmap.golden.channels import awgn, noise_power
@@ -36,6 +37,25 @@ import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
 peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
 print(peak * (1 if sys.platform == "darwin" else 1024))
+"""
+
+
+# The release has no `out`, so it is timed on its float64 result, without a conversion.
+MAXLOG_RATE = """
+import inspect, statistics, sys, time
+import numpy as np
+import softmap
+name, count = sys.argv[1], 4_000_000
+y = (np.random.default_rng(0).standard_normal((count, 2)) @ [0.7, 0.7j]).astype(np.complex64)
+options = {"snr_db": 15, "detector": "maxlog"}
+if "out" in inspect.signature(softmap.demap).parameters:
+    options["out"] = np.zeros((count, softmap.modulation(name).bits), np.float32)
+times = []
+for _ in range(8):
+    start = time.perf_counter()
+    softmap.demap(name, y, **options)
+    times.append(time.perf_counter() - start)
+print(count / statistics.median(times[1:]))
 """
 
 
@@ -55,6 +75,11 @@ def at_least(work: str, measured: float, unit: str, target: float, detail: str =
 
 def under(work: str, measured: float, unit: str, target: float, detail: str = "") -> Row:
     return Row(work, rounded(measured), unit, f"under {target:,}", measured < target, detail)
+
+
+def at_most(work: str, measured: float, unit: str, target: float, detail: str = "") -> Row:
+    shown = round(measured) if measured >= 1000 else rounded(measured)
+    return Row(work, shown, unit, f"at most {target:,}", measured <= target, detail)
 
 
 def rounded(value: float) -> float:
@@ -233,8 +258,24 @@ def streaming() -> Iterator[Row]:
     yield under(f"{work}: memory", peaks[2] / peaks[1], "times", 1.1)
 
 
+def against_the_release() -> Iterator[Row]:
+    with released_source() as release:
+        for name in ("qam16", "qam64", "qam256"):
+            work, unit = (
+                f"{name}, maxlog without priors, complex64 into float32",
+                "times the first release",
+            )
+            if release is None:
+                yield Row(work, None, unit, "at least 8", False, f"needs the commit {RELEASE}")
+                continue
+            (new,), (old,) = (numbers_from(source, MAXLOG_RATE, name) for source in (ROOT, release))
+            detail = f"{new / 1e6:.3g} M symbols/s, against {old / 1e6:.3g} M"
+            yield at_least(work, new / old, unit, 8, detail)
+
+
 GROUPS: dict[str, Callable[[], Iterator[Row]]] = {
     "sionna": against_sionna,
+    "maxlog": against_the_release,
     "integer": integer_model,
     "exit": exit_curve,
     "ber": ber_frame,
@@ -252,17 +293,18 @@ def machine() -> str:
     return f"{processor}, {thread_count()} cores, {system}"
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", default=",".join(GROUPS), help="of %(default)s")
+def run_groups(groups: dict[str, Callable[[], Iterator[Row]]], description: str | None) -> None:
+    """Measure the groups of rows that the command line asks for, and print or save them."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--only", default=",".join(groups), help="of %(default)s")
     parser.add_argument("--output", type=Path, help="write the rows as JSON")
     arguments = parser.parse_args()
     names = arguments.only.split(",")
-    if unknown := set(names) - set(GROUPS):
-        parser.error(f"unknown rows {', '.join(sorted(unknown))}; choose from {', '.join(GROUPS)}")
+    if unknown := set(names) - set(groups):
+        parser.error(f"unknown rows {', '.join(sorted(unknown))}; choose from {', '.join(groups)}")
     print(machine())
     rows = []
-    for row in (row for name in names for row in GROUPS[name]()):
+    for row in (row for name in names for row in groups[name]()):
         rows.append(asdict(row))
         figure = "not measured" if row.measured is None else f"{row.measured:,.10g} {row.unit}"
         verdict = "met   " if row.met else "MISSED"
@@ -273,4 +315,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_groups(GROUPS, __doc__)
