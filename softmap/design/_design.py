@@ -4,7 +4,7 @@ import inspect
 import os
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from softmap.files.constellations import load_modes
 from softmap.golden.modulations.modulation import Modulation
@@ -13,8 +13,12 @@ from softmap.support.storage import write_file
 
 from . import _grid
 from ._files import design_text, read_design
+from ._link import FRAME_BLOCKS, Link
 from .detection import is_on_grid
 from .settings import MAX_MODES, SETTINGS, STORED, Settings, checked, complete
+
+if TYPE_CHECKING:
+    from softmap.link.codes.steps import Steps
 
 _Source = str | os.PathLike[str] | Modulation
 
@@ -155,6 +159,23 @@ class Design(Settings):
             cells = self._cells_for(self.modes[mode])
             settings |= {"table_snr_db": self._mode_snr_db(mode), "grid_cells": cells}
         return settings
+
+    @property
+    def _works_on_frames(self) -> bool:
+        """Whether the block turns frames into frames, and not each beat into a beat."""
+        return self.block in FRAME_BLOCKS
+
+    @property
+    def _steps(self) -> "Steps":
+        """The steps of the code of a block that works on frames."""
+        from softmap.link.codes.steps import steps_of
+
+        return steps_of(self.code, self.info_bits)
+
+    def _inner(self, block: str) -> "Design":
+        """Return the demapper or the mapper with the settings of a block that works on frames."""
+        settings = {name: value for name, value in self._settings.items() if name not in vars(Link)}
+        return Design(self.modes, **(settings | {"block": block}))
 
     def _toml(self) -> str:
         return design_text(self.modes, self._settings)

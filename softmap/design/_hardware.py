@@ -5,7 +5,8 @@ from ._setting import Draft, Setting
 
 def _multipliers(draft: Draft) -> str:
     """Return `logic` for a core with so few products that DSPs should not set its clock."""
-    is_tree = draft.block == "demapper" and draft.priors and not draft.declared.is_linear
+    has_demapper = draft.block in ("demapper", "receiver")
+    is_tree = has_demapper and draft.priors and not draft.declared.is_linear
     on_axes = len(draft.modes) == 1 and draft.components[0].axis != "iq"
     return "logic" if is_tree and on_axes else "dsp"
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from softmap.golden.detectors import all_detectors, exact_detector, find_detector
 from softmap.support.errors import SoftmapError
 
+from ._link import FRAME_BLOCKS
 from ._setting import Draft, Setting
 
 if TYPE_CHECKING:
@@ -59,7 +60,7 @@ class Detection:
         str,
         "What to build. A soft mapper turns priors into the symbol's mean and variance.",
         default="demapper",
-        choices=lambda: ("demapper", "mapper", "soft-mapper"),
+        choices=lambda: ("demapper", "mapper", "soft-mapper", *FRAME_BLOCKS),
     )
     priors = Setting(
         bool,
@@ -119,7 +120,7 @@ class Detection:
                 f"detector {draft.detector} takes priors on DSM only, and not with loadable "
                 "tables; add --no-priors, or use app or maxlog"
             )
-        if draft.matched and (draft.fixed_noise or draft.block != "demapper"):
+        if draft.matched and (draft.fixed_noise or draft.block not in ("demapper", "receiver")):
             raise SoftmapError("only a demapper with run-time noise takes matched inputs")
         if not draft.direct_lut:
             return

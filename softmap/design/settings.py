@@ -10,6 +10,7 @@ from ._formats import Formats
 from ._grid import Tables
 from ._hardware import Hardware
 from ._interface import Interface
+from ._link import Link
 from ._setting import Draft, Setting
 from .detection import Detection
 
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 MAX_MODES = 16
 
 
-class Settings(Detection, Tables, Formats, Hardware, Interface):
+class Settings(Detection, Tables, Formats, Hardware, Interface, Link):
     """Gives a design an attribute for each setting."""
 
 
@@ -29,6 +30,7 @@ GROUPS: dict[str, list[Setting[Any]]] = {
     for group in Settings.__bases__
 }
 SETTINGS = {setting.name: setting for group in GROUPS.values() for setting in group}
+OF_FRAMES = tuple(setting.name for setting in GROUPS[Link._HEADING])
 STORED = tuple(name for name, setting in SETTINGS.items() if setting.is_stored)
 
 

@@ -1,8 +1,8 @@
 """Defines number formats, and where they sit in a stream's data word."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -80,3 +80,8 @@ def round_half_away(values: ArrayLike) -> NDArray[np.int64]:
 
 def _bytes(field: Field) -> int:
     return (field.width + 7) // 8
+
+
+def field_list(layout: Layout, codes: Sequence[int] | NDArray[Any]) -> str:
+    """Return each field's name and code."""
+    return " ".join(f"{name}={code}" for name, code in zip(layout.names, codes, strict=True))

@@ -16,7 +16,7 @@ from softmap.support.threads import in_parallel
 
 from ._image_file import TableImage
 from .datapaths.assembly import reference_datapath
-from .formats import Field
+from .formats import Field, Layout
 from .graph.program import Program, compile_program
 from .graph.values import Table, Value
 from .grid_layout import grid_layout
@@ -114,18 +114,7 @@ class IntegerModel:
             >>> model.run([[32, -16, 32]]) / 8  # 0.5 - 0.25j, and 1/N0 = 2
             array([[ 2.875, -1.375]])
         """
-        rows, fields = np.asarray(codes), self.inputs.fields
-        if rows.ndim != 2 or rows.shape[1] != len(fields) or rows.dtype.kind not in "iu":
-            raise SoftmapError(
-                f"codes must be integers of shape (beats, {len(fields)}), "
-                f"not {rows.dtype} of shape {rows.shape}"
-            )
-        for field, column in zip(fields, rows.T, strict=True):
-            if len(column) and not field.lowest <= column.min() <= column.max() <= field.highest:
-                raise SoftmapError(
-                    f"codes of {field.name} must be from {field.lowest} to {field.highest}"
-                )
-        return self._run(rows)
+        return self._run(checked_codes(codes, self.inputs))
 
     def _run(self, codes: NDArray[Any]) -> NDArray[np.int32]:
         return _execute(self._program, codes, np.int32)
@@ -168,6 +157,22 @@ class IntegerModel:
     @functools.cached_property
     def _program(self) -> Program:
         return compile_program(self._datapath.results, len(self.inputs.fields), self._loaded)
+
+
+def checked_codes(codes: ArrayLike, layout: Layout) -> NDArray[Any]:
+    """Return `codes` as an array, if each row holds a code for each field of `layout`."""
+    rows, fields = np.asarray(codes), layout.fields
+    if rows.ndim != 2 or rows.shape[1] != len(fields) or rows.dtype.kind not in "iu":
+        raise SoftmapError(
+            f"codes must be integers of shape (beats, {len(fields)}), "
+            f"not {rows.dtype} of shape {rows.shape}"
+        )
+    for field, column in zip(fields, rows.T, strict=True):
+        if len(column) and not field.lowest <= column.min() <= column.max() <= field.highest:
+            raise SoftmapError(
+                f"codes of {field.name} must be from {field.lowest} to {field.highest}"
+            )
+    return rows
 
 
 def _to_codes(values: ArrayLike, field: Field) -> tuple[NDArray[np.int32], int]:

@@ -7,9 +7,12 @@ from softmap.design import Design
 from .formats import Field, Layout
 
 LABEL_BITS = 16  # a longer label is split over several fields
+_BYTE, _BAD_LENGTH = Field("bits", 8, signed=False), Field("bad_length", 1, signed=False)
 
 
 def input_layout(design: Design) -> Layout:
+    if design._works_on_frames:
+        return Layout.of(_frame_inputs(design))
     fields = []
     if design.block == "demapper":
         fields += _samples(design)
@@ -31,6 +34,8 @@ def input_layout(design: Design) -> Layout:
 
 
 def output_layout(design: Design) -> Layout:
+    if design._works_on_frames:
+        return Layout.of(_frame_outputs(design))
     if design.block == "demapper":
         return Layout.of(
             Field(f"llr{n}", design.llr_bits, design.llr_frac) for n in range(design.bits)
@@ -45,3 +50,22 @@ def output_layout(design: Design) -> Layout:
 def _samples(design: Design) -> list[Field]:
     names = "iq" if any(mode.is_complex for mode in design.modes) else "y"
     return [Field(name, design.y_bits, design.y_frac) for name in names]
+
+
+def _frame_inputs(design: Design) -> list[Field]:
+    if design.block == "decoder":
+        return [Field("llr", design.llr_bits, design.llr_frac)]
+    if design.block == "transmitter":
+        return [_BYTE]
+    fields = input_layout(design._inner("demapper")).fields
+    return [f for f in fields if f.name != "odd" and not f.name.startswith("prior")]
+
+
+def _frame_outputs(design: Design) -> list[Field]:
+    if design.block == "decoder":
+        flags = (Field(name, 1, signed=False) for name in ("bit", "has_bit"))
+        return [Field("extrinsic", design.prior_bits, design.prior_frac), *flags]
+    if design.block == "transmitter":
+        return [*_samples(design), _BAD_LENGTH]
+    count = Field("iterations", design.iterations.bit_length(), signed=False)
+    return [_BYTE, count, Field("settled", 1, signed=False), _BAD_LENGTH]

@@ -84,6 +84,8 @@ def reference_datapath(design: Design) -> Datapath:
 @functools.lru_cache(maxsize=16)
 def datapath(design: Design) -> Datapath:
     """Return the datapath as it is built, with the design's fold and multipliers."""
+    if design._works_on_frames:
+        raise SoftmapError(f"a {design.block} works on whole frames; its model is FrameModel")
     graph = Graph(fold=design.fold, multipliers=design.multipliers)
     cells = Cells(graph, design)
     inputs, outputs = input_layout(design), output_layout(design)

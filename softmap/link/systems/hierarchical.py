@@ -10,7 +10,6 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from softmap.golden.detect import detect
 from softmap.golden.modulations.modulation import Modulation
