@@ -47,4 +47,6 @@ bench: $(VENV)/.dev build/bench-venv/.ready
 	$(BIN)/python benchmarks/hardware.py --output $(BENCH)/hardware.json
 	$(BIN)/python benchmarks/area_fit.py --output $(BENCH)/area.json
 	build/bench-venv/bin/python benchmarks/software.py --output $(BENCH)/software.json
+	$(BIN)/python benchmarks/decoders.py --output $(BENCH)/decoders.json
+	$(BIN)/python benchmarks/receiver.py --output $(BENCH)/receiver.json
 	$(BIN)/python benchmarks/report.py $(BENCH) docs/performance.md

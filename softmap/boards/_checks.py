@@ -3,16 +3,19 @@
 import numpy as np
 
 from softmap.design import Design
-from softmap.fixedpoint.model import IntegerModel
+from softmap.fixedpoint import FrameModel
+from softmap.fixedpoint.formats import field_list
+from softmap.fixedpoint.iterative.stimulus import noisy_frame, wild_frame
 from softmap.sim.regression import (
     Verdict,
     check_arguments,
-    field_list,
+    check_numbers,
     regression_codes,
     run_regression,
 )
 
 from ._netlist import netlist_sources
+from ._protocol import model_of
 from .host import Board
 
 
@@ -63,17 +66,28 @@ def verify_board(design: Design, port: str, *, beats: int = 10_000, seed: int = 
         >>> verify_board(Design("dsm2"), "/dev/ttyUSB1").passed  # doctest: +SKIP
         True
     """
-    model = IntegerModel(design)
-    codes = regression_codes(model, beats, seed)
+    model = model_of(design)
+    if isinstance(model, FrameModel):
+        check_numbers(beats, seed)
+        rng, length = np.random.default_rng(seed), model._framing.input_beats
+        pairs = range(-(-beats // (2 * length)))
+        sent = [f for _ in pairs for f in (noisy_frame(model, rng), wild_frame(model, length, rng))]
+    else:
+        sent = [regression_codes(model, beats, seed)]
     with Board(design, port, require_self_test=False) as board:
-        got, expected = board.run(codes), model.run(codes)
+        got, expected = (np.vstack([run(part) for part in sent]) for run in (board.run, model.run))
+    codes = np.vstack(sent)
     wrong = np.flatnonzero((got != expected).any(axis=1))
     lines = [] if board.self_test_passed else ["FAILED: the bitstream's own self-test did not pass"]
     if len(wrong):
         lines += [
-            f"FAILED: {len(wrong):,} of {len(codes):,} beats differ from the integer model",
+            f"FAILED: {len(wrong):,} of {len(got):,} beats differ from the integer model",
             f"  beat      {wrong[0]}",
-            f"  inputs    {field_list(model.inputs, codes[wrong[0]])}",
+            *(
+                []
+                if design._works_on_frames
+                else [f"  inputs    {field_list(model.inputs, codes[wrong[0]])}"]
+            ),
             f"  expected  {field_list(model.outputs, expected[wrong[0]])}",
             f"  got       {field_list(model.outputs, got[wrong[0]])}",
             f"  seed      {seed} (with --beats {beats})",

@@ -20,6 +20,9 @@ class Family:
     dsp: str = ""
     bram: str = ""
     dsp_site: str = ""  # the line of nextpnr's report that counts multipliers
+    ram_site: str = ""  # the same for block RAMs
+    ram_block_bits: int = 18 * 1024
+    ram_blocks: int = 0  # of `device`
     ff_share: float = 0.0  # of the flip-flops, how many take a LUT's site for themselves
     # Deep stages save flip-flops, but take long to synthesise: worth it where those cost area.
     max_depth: int = 4
@@ -38,6 +41,8 @@ FAMILIES = {
         dsp="MULT18X18D",
         bram="DP16KD|PDPW16KD",
         dsp_site="MULT18X18D",
+        ram_site="DP16KD",
+        ram_blocks=208,
         operation_ns=5.0,
     ),
     "ice40": Family(
@@ -53,6 +58,9 @@ FAMILIES = {
         dsp="SB_MAC16",
         bram=r"SB_RAM40_4K\w*",
         dsp_site="ICESTORM_DSP",
+        ram_site="ICESTORM_RAM",
+        ram_block_bits=4096,
+        ram_blocks=30,
         ff_share=0.65,
         max_depth=8,
         operation_ns=10.0,
@@ -69,6 +77,8 @@ FAMILIES = {
         dsp=r"MULT\w+",
         bram=r"(SP|SDP|DP|pROM)(X9)?B?",
         dsp_site="MULT18X18",
+        ram_site="BSRAM",
+        ram_blocks=26,
         operation_ns=8.0,
     ),
     "xilinx": Family(

@@ -7,7 +7,6 @@ from amaranth.lib import crc, wiring
 from amaranth.lib.wiring import In, Out
 
 from softmap.design import Design
-from softmap.fixedpoint import IntegerModel
 
 from . import _protocol as protocol
 from ._player import Runner
@@ -33,16 +32,16 @@ class Harness(wiring.Component):
 
     def elaborate(self, platform: Any) -> Module:
         m = Module()
-        model = IntegerModel(self._design)
+        model = protocol.model_of(self._design)
         m.submodules.runner = runner = Runner(self._design, model, self._blink_clocks)
         m.submodules.receiver = receiver = Receiver(self._divisor)
         m.submodules.transmitter = transmitter = Transmitter(self._divisor)
         m.submodules.checksum = checksum = crc.catalog.CRC16_IBM_3740(data_width=8).create()
 
-        sequence, count = Signal(8), Signal(8, init=protocol.MAX_BEATS)
-        beat = Signal(range(protocol.MAX_BEATS + 1))
+        sequence, count = Signal(8), Signal(8, init=runner.first_count)
+        beat = Signal(range(runner.most_beats + 1))
         beat_ends, tested = Signal(), Signal()
-        next_beat, all_beats = beat + beat_ends, beat == count
+        next_beat, all_beats = beat + beat_ends, beat == runner.answered
         lane = Signal(range(max(runner.in_bytes, runner.out_bytes, protocol.HEADER_BYTES)))
         m.d.comb += [
             receiver.rx.eq(self.rx),
@@ -108,9 +107,9 @@ class Harness(wiring.Component):
                 with m.If(receiver.valid):
                     m.d.comb += runner.lanes.eq(1 << lane)
                     step(runner.in_bytes)
-                with m.If(all_beats):
+                with m.If(beat == runner.asked):
                     m.next = "crc high"
-                with m.Elif(beat[-1]):  # more beats than there is room for
+                with m.Elif(beat == runner.most_beats):  # more beats than there is room for
                     m.next = "discard"
             with m.State("crc high"):
                 receive("crc low")

@@ -7,13 +7,15 @@ XOR TWIST, as in HDLC, so that the next FLAG ends the confusion that a lost byte
     reply:   sequence, count, status, fingerprint, count beats of m_axis_tdata, CRC
 
 Beats are little-endian; the CRC is CRC-16/IBM-3740, high byte first. A request for no beats asks
-only for the header, whatever the design. A damaged request gets a reply with no beats.
+only for the header, whatever the design. A damaged request gets a reply with no beats. For a
+block that works on frames, a count of 1 stands for all beats of a frame, or of its answer.
 """
 
 import binascii
 from dataclasses import dataclass
 
 from softmap.design import Design
+from softmap.fixedpoint import FrameModel, IntegerModel
 from softmap.support.errors import SoftmapError
 from softmap.support.storage import digest
 
@@ -36,6 +38,11 @@ def require_plain_beats(design: Design) -> None:
                 "a board's self-test and serial link carry one symbol a beat in two's complement; "
                 f"leave out --{name.replace('_', '-')}, which changes no LLR"
             )
+
+
+def model_of(design: Design) -> FrameModel | IntegerModel:
+    """Return the model whose beats the link carries."""
+    return FrameModel(design) if design._works_on_frames else IntegerModel(design)
 
 
 def short_fingerprint(fingerprint: str) -> bytes:

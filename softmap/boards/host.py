@@ -9,7 +9,8 @@ import numpy as np
 import serial
 
 from softmap.design import Design
-from softmap.fixedpoint import IntegerModel
+from softmap.fixedpoint import FrameModel
+from softmap.hdl.iterative.clocks import frame_clocks
 from softmap.support.errors import SoftmapError
 from softmap.support.progress import progress
 
@@ -19,6 +20,8 @@ from ._protocol import Reply
 _ATTEMPTS = 10  # for one request; the last few carry a single beat
 _PATIENCE = 0.5  # seconds of silence after which a reply counts as lost
 _QUIET = 0.05  # seconds of silence that end a damaged reply; USB adapters hold bytes for 16 ms
+_MOST_WRITTEN = 16_384  # bytes at once, which the slowest rate sends within the write's timeout
+_SLOWEST_CLOCK_HZ = 4e6
 _GREETING_PATIENCE = (0.2, 0.4, 1.0)
 
 
@@ -33,7 +36,7 @@ class Board:
         self, design: Design, port: str | os.PathLike[str], *, require_self_test: bool = True
     ) -> None:
         protocol.require_plain_beats(design)
-        self._model = IntegerModel(design)
+        self._model = protocol.model_of(design)
         self._port, self._require_self_test = os.fspath(port), require_self_test
         self._fingerprint = protocol.short_fingerprint(self._model.fingerprint)
         self._sequence = secrets.randbelow(256)  # unlike a reply left over from an earlier run
@@ -52,6 +55,8 @@ class Board:
 
     def run(self, codes: np.ndarray) -> np.ndarray:
         """Return the core's output codes for its input codes, a row a beat."""
+        if isinstance(self._model, FrameModel):
+            return self._run_frame(self._model, codes)
         beats = self._model.inputs.pack(codes)
         results = np.empty((len(beats), self._model.outputs.width // 8), np.uint8)
         done = failures = 0
@@ -70,10 +75,7 @@ class Board:
                 self._batch = max(min(self._batch, len(wanted)) // 2, 1)
                 self.retries, failures = self.retries + 1, failures + 1
                 if failures == _ATTEMPTS:
-                    raise SoftmapError(
-                        f"the board on {self._port} gave no good reply in {_ATTEMPTS} attempts, "
-                        f"after {done:,} beats; check the cable, or build with a lower --baud"
-                    )
+                    raise self._no_reply(f"after {done:,} beats")
         return self._model.outputs.unpack(results)
 
     def close(self) -> None:
@@ -85,6 +87,25 @@ class Board:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+    def _run_frame(self, model: FrameModel, codes: np.ndarray) -> np.ndarray:
+        frames = model._framing
+        if len(codes) != frames.input_beats:
+            raise SoftmapError(f"a board takes frames of {frames.input_beats:,} beats only")
+        request = model.inputs.pack(codes).tobytes()
+        patience = _PATIENCE + frame_clocks(model.design) / _SLOWEST_CLOCK_HZ
+        for _ in range(_ATTEMPTS):
+            reply = self._exchange(1, request, patience, frames.output_beats)
+            if reply and 8 * len(reply.beats) == frames.output_beats * model.outputs.width:
+                return model.outputs.unpack(reply.beats)
+            self.retries += 1
+        raise self._no_reply("for a whole frame")
+
+    def _no_reply(self, when: str) -> SoftmapError:
+        return SoftmapError(
+            f"the board on {self._port} gave no good reply in {_ATTEMPTS} attempts, {when}; "
+            "check the cable, or build with a lower --baud"
+        )
 
     def _greet(self) -> None:
         """Find the rate at which the board answers."""
@@ -101,14 +122,19 @@ class Board:
             "--program`, and on a board with two serial ports try the other"
         )
 
-    def _exchange(self, count: int, beats: bytes, patience: float) -> Reply | None:
+    def _exchange(
+        self, count: int, beats: bytes, patience: float, answered: int = 0
+    ) -> Reply | None:
         """Send one request. None means that its reply was lost or damaged."""
         self._sequence = (self._sequence + 1) % 256
         request = protocol.frame(bytes([self._sequence, count]) + beats)
         # At worst, each byte of the reply is escaped.
-        longest = 2 * (protocol.HEADER_BYTES + 4 + count * self._model.outputs.width // 8)
+        longest = 2 * (
+            protocol.HEADER_BYTES + 4 + (answered or count) * self._model.outputs.width // 8
+        )
         try:
-            self._serial.write(request)
+            for start in range(0, len(request), _MOST_WRITTEN):
+                self._serial.write(request[start : start + _MOST_WRITTEN])
             reply = self._await_reply(patience + 10 * len(request) / self._serial.baudrate, longest)
         except OSError as error:
             raise SoftmapError(f"lost the board on {self._port}: {_cause(error)}") from None

@@ -11,6 +11,7 @@ from softmap.support.progress import note
 from ._catalogue import BoardInfo, new_platform
 from ._families import FAMILIES
 from ._flow import Flow, open_family
+from ._ram import require_ram
 from ._reports import Report
 from ._top import Link
 
@@ -44,6 +45,8 @@ def fit(
     family = FAMILIES[str(open_family(platform))]
     clock_mhz = platform.default_clk_frequency / 1e6
     available = Flow(None, board, link, native).pack().available
+    ram_bits = available.get(family.ram_site, 0) * family.ram_block_bits
+    require_ram(design, board.name, ram_bits, with_harness=True)
     luts = available[family.logic]
     room = _Room(luts * _DOUBT, available.get(family.dsp_site, 0), family.ff_share)
     if "stage_depth" in free:
@@ -66,6 +69,8 @@ def fit(
                 note(f"Chose {_flags(candidate)}: the least folding that fits.")
             return candidate, flow
         note(f"That does not fit: {report.shortage()}.")
+        if design._works_on_frames and family.ram_site in report.overfull:
+            break  # no fold shrinks the memories
         # The estimate's error is now known, and changes little with the fold.
         room.luts = 1.02 * luts * room.size(candidate) / report.used[family.logic]
     raise SoftmapError(
@@ -135,7 +140,7 @@ def _shallower(design: Design, fmax_mhz: float, clock_mhz: float) -> int:
 
 def advice(design: Design, shortage: str) -> str:
     """Return what to change in a design that does not fit."""
-    changes = []
+    changes = ["fewer --info-bits"] if design._works_on_frames else []
     if design.fold < _FOLDS[-1]:
         further = design.replace(fold=min(4 * design.fold, _FOLDS[-1]))
         if sum(estimate_area(further)) < 0.95 * sum(estimate_area(design)):

@@ -12,6 +12,7 @@ from softmap.support.toolchain import run_tool, tool_versions
 
 from ._attribution import Attribution, CriticalPath, SectionArea
 from ._families import FAMILIES, GOWIN_LUTS
+from ._ram import require_ram
 from ._reports import COUNT_CELLS, LOG, Report, count_cells, run_nextpnr
 
 MAX_SEED = 2**31 - 1
@@ -85,6 +86,8 @@ def synthesise(
     from softmap.hdl.verilog import sections, verilog
 
     _check(target, seed, native)
+    family = FAMILIES[target]
+    require_ram(design, f"the {family.device}", family.ram_blocks * family.ram_block_bits)
     return synthesise_verilog(
         verilog(design),
         design.name,
@@ -98,7 +101,14 @@ def synthesise(
 
 
 def _symbols_per_clock(design: Design) -> float:
-    """Return the rate in the mode with the most bits, which the width of a beat may limit."""
+    """Return the rate in the mode with the most bits, which the width of a beat may limit.
+
+    For a block that works on frames it is the least rate, at which a receiver uses all iterations.
+    """
+    if design._works_on_frames:
+        from softmap.hdl.core import latency
+
+        return -(-design._steps.code.code_bits // design.bits) / latency(design)
     rate = design.symbols_per_beat / design.fold
     return min(rate, design.llrs_per_beat / design.bits or rate)
 

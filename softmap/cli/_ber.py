@@ -11,9 +11,10 @@ if TYPE_CHECKING:
     from softmap.analysis.ber.coded import ErrorRates
 
 
-@design_command(without=("snr_db", "block"))
+@design_command(without=("snr_db", "code", "decoder", "info_bits", "iterations"), has_frames=True)
 def command(
     arguments: DesignArguments,
+    context: typer.Context,
     code: Annotated[str, typer.Option(help=shared.CODE_HELP)] = "none",
     snr: Annotated[
         str | None,
@@ -60,8 +61,14 @@ def command(
     rebuild = design_snr is None and not arguments.is_stored
     if rebuild and (arguments.flags.get("fixed_noise") or arguments.flags.get("direct_lut")):
         design_snr = DesignArguments(arguments.source, {}).load().snr_db
+    link = {"code": code, "decoder": decoder, "info_bits": info_bits, "iterations": iterations}
+    stored = DesignArguments(arguments.source, {}).load() if arguments.is_stored else None
+    if arguments.flags.get("block", stored and stored.block) != "receiver":
+        link = {}
+    # A receiver's link is part of its design, which only the flags that were given change.
+    typed = {k: v for k, v in link.items() if context.get_parameter_source(k).name != "DEFAULT"}  # type: ignore[union-attr]
     result = error_rates(
-        arguments.load(snr_db=design_snr),
+        arguments.load(snr_db=design_snr, **typed),
         snr_db=snr_db,
         ebn0_db=ebn0_db,
         code=code,

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from softmap.boards.bitstream import Build
 
 
-@design_command()
+@design_command(has_frames=True)
 def command(
     arguments: DesignArguments,
     board: Annotated[

@@ -8,7 +8,7 @@ import typer
 from ._options import DesignArguments, Json, design_command, print_json
 
 
-@design_command()
+@design_command(has_frames=True)
 def command(
     design: DesignArguments,
     output: Annotated[Path, typer.Option("--output", "-o", help="The folder to write.")],
@@ -27,5 +27,6 @@ def command(
     if as_json:
         print_json(manifest)
         return
-    print(f"{output / manifest['files'][0]}: latency {manifest['latency']} clocks")
+    time = "a frame takes at most {:,}" if "frame" in manifest else "latency {}"
+    print(f"{output / manifest['files'][0]}: {time.format(manifest['latency'])} clocks")
     print(f"{output / 'datasheet.html'} states the ports and conventions")

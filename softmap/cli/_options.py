@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from softmap.design.settings import GROUPS, SETTINGS
+from softmap.design.settings import GROUPS, OF_FRAMES, SETTINGS
 from softmap.support.errors import SoftmapError
 
 if TYPE_CHECKING:
@@ -60,15 +60,20 @@ class DesignArguments:
 
 
 def design_command(
-    *, without: tuple[str, ...] = ()
+    *, without: tuple[str, ...] = (), has_frames: bool = False
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Turn a command's first parameter, a `DesignArguments`, into DESIGN and its flags.
 
-    `without` names settings whose flag the command lacks, or declares in its own way.
+    `without` names settings whose flag the command lacks, or declares in its own way. With
+    `has_frames`, the command also takes the settings of a decoder, a receiver or a transmitter.
     """
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        names = [name for name in SETTINGS if name not in without]
+        names = [
+            name
+            for name in SETTINGS
+            if name not in without and (has_frames or name not in OF_FRAMES)
+        ]
 
         @functools.wraps(command)
         def wrapper(design: str, **options: Any) -> None:

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 _MAX_ROWS, _MAX_LABELS = 64, 3
 
 
-@design_command()
+@design_command(has_frames=True)
 def command(
     arguments: DesignArguments,
     mode: Mode = 0,

@@ -15,7 +15,7 @@ Native = Annotated[
 PlacerSeed = Annotated[int, typer.Option(min=0, help="Seed of the placer.")]
 
 
-@design_command()
+@design_command(has_frames=True)
 def command(
     arguments: DesignArguments,
     target: Annotated[str, typer.Option(help="ecp5, ice40, gowin or xilinx (area only).")] = "ecp5",
@@ -40,7 +40,7 @@ def command(
             print("  clock  not routed")
         else:
             rate = result.fmax_mhz * result.symbols_per_clock
-            print(f"  clock  {result.fmax_mhz:.1f} MHz, for {rate:.1f} million symbols a second")
+            print(f"  clock  {result.fmax_mhz:.1f} MHz, for {rate:.4g} million symbols a second")
         if path := result.critical_path:
             print(f"  path   {path.start} -> {path.end}: ", end="")
             print(f"{path.logic_ns:.2f} ns of logic, {path.routing_ns:.2f} ns of routing")

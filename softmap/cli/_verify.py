@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from softmap.sim.regression import Verdict
 
 
-@design_command()
+@design_command(has_frames=True)
 def command(
     design: DesignArguments,
     beats: Annotated[int, typer.Option(help="Check at least this many beats.")] = 10_000,

@@ -22,6 +22,7 @@ from ._diagram import block_diagram
 from ._header import FieldRow, conventions, field_rows, summary
 from .area import estimate_area
 from .core import latency
+from .iterative.clocks import iteration_clocks
 
 _STYLE = """
 body { font: 13px/1.35 sans-serif; max-width: 760px; margin: 1.5em auto; color: #222 }
@@ -50,8 +51,7 @@ def datasheet(design: Design) -> str:
 def _page(design: Design) -> str:
     area = estimate_area(design)
     figures = [
-        ("Latency", f"{latency(design)} clocks"),
-        ("Rate", f"{_bits_a_clock(design):.3g} bits a clock"),
+        *_speeds(design),
         (
             "Area on an ECP5, estimated",
             f"{area.lut4:,} LUT4, {area.dsp} multipliers, {area.bram} RAM blocks",
@@ -78,8 +78,21 @@ def _page(design: Design) -> str:
         f"<style>{_STYLE}</style>\n<h1>{design.name}</h1><p>A {escape(summary(design))}.</p>\n"
         f"{_table(figures)}{method}<h2>Block diagram</h2>{block_diagram(design)}"
         f"<h2>Fields</h2>{_table(rows)}<h2>Conventions</h2><ul>{notes}</ul>\n"
-        f"{_plot(design)}</html>\n"
+        f"{_plot(design) if design.block != 'decoder' else ''}</html>\n"
     )
+
+
+def _speeds(design: Design) -> list[tuple[str, str]]:
+    if not design._works_on_frames:
+        rate = f"{_bits_a_clock(design):.3g} bits a clock"
+        return [("Latency", f"{latency(design)} clocks"), ("Rate", rate)]
+    rows = [("A frame", f"at most {latency(design):,} clocks")]
+    if design.block == "receiver":
+        rows.append(("An iteration", f"at most {iteration_clocks(design):,} clocks"))
+    return [
+        *rows,
+        ("Rate", f"at least {design.info_bits / latency(design):.3g} information bits a clock"),
+    ]
 
 
 def _bits_a_clock(design: Design) -> float:

@@ -3,12 +3,14 @@
 import textwrap
 from dataclasses import dataclass, field
 from html import escape
+from itertools import pairwise
 
 from softmap.design import Design
 from softmap.fixedpoint.graph.values import needed_for
 
 from ._placement import Placement
 from .interface import PRIORS, RESULTS, Interface
+from .iterative.texts import frame_parts
 from .plan import plan
 
 # In pixels: the boxes' left edge and width, the bar of stages, and a line of text.
@@ -22,24 +24,25 @@ class _Box:
     sources: list["_Box"] = field(default_factory=list)
     stages: list[int] = field(default_factory=list)
     parts: set[str] = field(default_factory=set)
+    is_inner: bool = False
     top: int = 0
     height: int = 0
 
 
 def block_diagram(design: Design) -> str:
     """Return an SVG picture with a box for each section, arrows for the data, and its stages."""
-    boxes, last_stage, y = _boxes(design), plan(design).latency, 2
+    boxes, y = (_frame_boxes if design._works_on_frames else _boxes)(design), 2
     shapes = []
     for box in boxes:
         suffix = " For each of i and q." * ({"i", "q"} <= box.parts)
         lines = textwrap.wrap(box.text + suffix, _LETTERS)
         box.top, box.height = y, _LINE * len(lines) + 8
         y += box.height + _GAP
-        fill = "#eaf2fb" if box.stages else "#f2f2f2"
+        fill = "#eaf2fb" if box.stages or box.is_inner else "#f2f2f2"
         shapes.append(_rectangle(_LEFT, box.top, _BOX, box.height, fill))
         shapes += [_text(_LEFT + 6, box.top + _LINE * k, line) for k, line in enumerate(lines, 1)]
         if box.stages:
-            first, last, step = min(box.stages), max(box.stages), _BAR / last_stage
+            first, last, step = min(box.stages), max(box.stages), _BAR / plan(design).latency
             label = f"stage {first}" if first == last else f"stages {first} to {last}"
             start, length = _BAR_LEFT + (first - 1) * step, (last - first + 1) * step
             shapes.append(_text(_BAR_LEFT, box.top + 10, label))
@@ -94,6 +97,15 @@ def _boxes(design: Design) -> list[_Box]:
     if design.llrs_per_beat:
         tail.append(_Box(f"The LLRs are packed, {design.llrs_per_beat} a beat.", tail[-1:]))
     return [*head[:-1], *by_comment.values(), *tail, _Box(fields(RESULTS), tail[-1:])]
+
+
+def _frame_boxes(design: Design) -> list[_Box]:
+    texts, returns = frame_parts(design)
+    ends = [f"{s}_tdata: {', '.join(x.names)}" for s, x in Interface(design).layouts.items()]
+    boxes = [_Box(ends[0]), *(_Box(text, is_inner=True) for text in texts), _Box(ends[1])]
+    for source, target in [*pairwise(range(-1, len(texts) + 1)), *returns]:
+        boxes[target + 1].sources.append(boxes[source + 1])
+    return boxes
 
 
 def _rectangle(x: float, y: float, width: float, height: float, fill: str) -> str:

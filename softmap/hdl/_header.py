@@ -10,6 +10,7 @@ from softmap.fixedpoint.formats import Field
 from .circuit import Memory, comment_text
 from .core import latency
 from .interface import RESULTS, Interface
+from .iterative.texts import frame_rules, frame_summary
 
 _CODINGS = {
     "offset-binary": "offset binary: the LLR's integer plus {half}",
@@ -27,6 +28,8 @@ class FieldRow(NamedTuple):
 
 def summary(design: Design) -> str:
     """Return what the core is, in a phrase."""
+    if design._works_on_frames:
+        return frame_summary(design)
     modulation = " + ".join(mode.name for mode in design.modes)
     if design.block != "demapper":
         return f"{design.block.replace('-', ' ')} for {modulation}"
@@ -39,7 +42,7 @@ def summary(design: Design) -> str:
 def conventions(design: Design) -> list[str]:
     """Return the rules of the core's interface, a sentence or two each."""
     lines = [
-        *_streams(design),
+        *(frame_rules(design) if design._works_on_frames else _streams(design)),
         "aresetn is synchronous and active low; one clock of it drops all beats under way. From "
         "its first clock edge on, m_axis_tvalid is low. tready may be high during reset, but a "
         "beat offered then is dropped, so keep the inputs' tvalid low, as AXI4-Stream asks.",
@@ -47,7 +50,7 @@ def conventions(design: Design) -> list[str]:
         "A field is its integer divided by 2^frac. Padding is ignored on input, and repeats the "
         "sign on output. Outputs saturate symmetrically; the most negative input code is legal.",
     ]
-    if design.block != "mapper":
+    if design.block in ("demapper", "soft-mapper"):
         ratio = "P(1)/P(0)" if design.opposite_sign else "P(0)/P(1)"
         order = "" if design.llrs_per_beat else "; number n belongs to bit n"
         lines.append(f"LLRs are ln {ratio} in nats{order}.")
@@ -59,6 +62,8 @@ def conventions(design: Design) -> list[str]:
             "The inputs are a matched filter's: the sample is conj(h) r / N0, and inv_n0 is "
             "|h|^2 / N0, for a received r and a channel gain h."
         )
+    if design._works_on_frames:
+        return lines
     if any(mode._alternates for mode in design.modes):
         way = "back" if design.block == "demapper" else "forward"
         lines.append(f"odd is 1 on every second symbol; pi/2-BPSK turns those {way} by 90 degrees.")
@@ -128,7 +133,7 @@ def header(design: Design, initialised: Mapping[str, Memory]) -> str:
         "A net whose name ends in _s3 is in stage 3: it belongs to the beat that entered the "
         "pipeline three clocks ago. One in _s3to8 is a shift register through those stages.",
     ]
-    if design.fold > 1:
+    if design.fold > 1 or design.window:
         notes[-1] += (
             " One in _h3 holds its value from stage 3 for a whole beat, and one in _p3 steps "
             "through constants, starting in phase 3."

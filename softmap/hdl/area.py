@@ -6,6 +6,7 @@ from typing import NamedTuple
 from softmap.design import Design
 from softmap.fixedpoint.graph.values import Value
 
+from .iterative.area import control_luts, decoder_values, frame_memories
 from .operators import carry_bits, table_contents
 from .plan import plan
 from .schedule import address_bits, is_free, is_memory
@@ -67,9 +68,11 @@ def estimate_area(design: Design) -> Area:
         >>> estimate_area(Design("qam16", detector="maxlog", priors=False)).dsp
         4
     """
+    if design._works_on_frames:
+        return _frame_area(design)
     planned = plan(design)
     values, lanes = planned.datapath.values, planned.lanes
-    luts = lanes * sum(COSTS[kind] * amount for kind, amount in features(design).items())
+    luts = lanes * _luts(features(design))
     if design.llrs_per_beat:
         held = design.llrs_per_beat + design.bits * lanes
         luts += _PACKER_LUTS * held * (design.llr_bits + 2 * design.priors * design.prior_bits)
@@ -79,19 +82,46 @@ def estimate_area(design: Design) -> Area:
     return Area(round(luts), lanes * flip_flops, lanes * multipliers, lanes * blocks)
 
 
+def _frame_area(design: Design) -> Area:
+    """Return a rougher estimate: the inner core's, the decoder's arithmetic, and a lump sum."""
+    inner = Area(0, 0, 0, 0)
+    if design.block != "decoder":
+        inner = estimate_area(design._inner("demapper" if design.block == "receiver" else "mapper"))
+    luts = round(_luts(_logic(decoder_values(design), stage_depth=2))) + control_luts(design)
+    blocks = sum(_blocks_for(*shape) for shape in frame_memories(design))
+    return Area(inner.lut4 + luts, inner.ff + round(0.75 * luts), inner.dsp, inner.bram + blocks)
+
+
+def _luts(found: Counter[str]) -> float:
+    return sum(COSTS[kind] * amount for kind, amount in found.items())
+
+
 def _block_rams(value: Value) -> int:
-    rows = 1 << address_bits(value)
-    if value.width * rows < _MOST_LUT_RAM_BITS:
+    return _blocks_for(value.width, 1 << address_bits(value))
+
+
+def _blocks_for(bits: int, rows: int) -> int:
+    if bits * rows < _MOST_LUT_RAM_BITS:
         return 0
-    return min(-(-value.width // width) * -(-rows // depth) for width, depth in _BLOCK_RAM_SHAPES)
+    return min(-(-bits // width) * -(-rows // depth) for width, depth in _BLOCK_RAM_SHAPES)
 
 
 def features(design: Design) -> Counter[str]:
     """Return how much one lane of the core holds of each kind of logic in `COSTS`."""
     planned = plan(design)
+    found = _logic(planned.datapath.values, design.stage_depth)
+    bits = sum(value.width for value in planned.results)
+    if planned.stalls:
+        found["spare bits"] = bits + 4
+    else:
+        found["fifo blocks"] += bits * -(-fifo_depth(planned.latency, design.fold) // 16)
+    return found
+
+
+def _logic(values: list[Value], stage_depth: int) -> Counter[str]:
     found: Counter[str] = Counter()
     tables: dict[tuple[int, int, int], int] = {}
-    for value in planned.datapath.values:
+    for value in values:
         if is_memory(value) and not _block_rams(value):
             found["fifo blocks"] += value.width * -(-len(value.detail.values) // 16) // 2
         if is_free(value) or value.op in ("input", "mul", "negative", "relay") or is_memory(value):
@@ -114,13 +144,8 @@ def features(design: Design) -> Counter[str]:
                 found["multiplexer inputs"] += len(options) * value.width
             elif len(options) == 2:
                 found["select bits"] += value.width
-            elif design.stage_depth > 1 or value.width == 1:
+            elif stage_depth > 1 or value.width == 1:
                 found["gate inputs"] += value.width  # else a register's reset does it
-    bits = sum(value.width for value in planned.results)
-    if planned.stalls:
-        found["spare bits"] = bits + 4
-    else:
-        found["fifo blocks"] += bits * -(-fifo_depth(planned.latency, design.fold) // 16)
     return found
 
 

@@ -16,6 +16,8 @@ from ._placement import fraction_note
 from .circuit import Circuit, Section, Wire
 from .gearbox import Gearing, Packer, Unpacker, by_mode
 from .interface import LOAD_PORTS, PRIORS, RESULTS, SAMPLES, Interface
+from .iterative.clocks import frame_clocks
+from .iterative.core import describe_frames
 from .operators import resized
 from .pipeline import Pipeline
 from .plan import Plan, plan
@@ -38,7 +40,8 @@ class Core(wiring.Component):
         outputs: The fields of `m_axis_tdata`.
         input_fields: A view of `s_axis_tdata` that has each field as an attribute.
         output_fields: The same for `m_axis_tdata`.
-        latency: The clocks from a beat to its result, unless the core is stalled.
+        latency: The clocks from a beat to its result, unless the core is stalled. For a decoder, a
+            receiver or a transmitter, the most that a whole frame takes.
 
     Examples:
         >>> from amaranth.back import rtlil
@@ -74,11 +77,18 @@ class Core(wiring.Component):
 
 def describe(design: Design, ports: Mapping[str, Signal] | None = None) -> Circuit:
     """Return the design's core as a circuit, on the given port signals or on new ones."""
+    if design._works_on_frames:
+        return describe_frames(design, ports)
     return _Description(design, ports or {}).circuit
 
 
 def latency(design: Design) -> int:
-    """Return the clocks from the edge that takes a beat to the first that can take its result."""
+    """Return the clocks from the edge that takes a beat to the first that can take its result.
+
+    For a block that works on frames, it is the most from a frame's first beat to its answer's end.
+    """
+    if design._works_on_frames:
+        return frame_clocks(design)
     planned = plan(design)
     gearboxes = (Packer.LATENCY + Unpacker.LATENCY * design.priors) * bool(design.llrs_per_beat)
     return planned.latency + stream_kind(planned).EXTRA_LATENCY + gearboxes

@@ -65,6 +65,7 @@ def generate(design: Design, folder: str | os.PathLike[str]) -> dict[str, Any]:
     }
     if tables:
         files["tables/tables.h"] = c_header(design.name, tables)
+    frames = _frame_facts(design, files) if design._works_on_frames else {}
     manifest = {
         "format": FORMAT,
         "top": design.name,
@@ -74,9 +75,10 @@ def generate(design: Design, folder: str | os.PathLike[str]) -> dict[str, Any]:
         "symbols_per_beat": design.symbols_per_beat,
         "llrs_per_beat": design.llrs_per_beat,
         "llr_coding": design.llr_coding,
-        "load_address_bits": datapath(design).load_address_bits,
+        "load_address_bits": datapath(design).load_address_bits if design.loadable else 0,
         "testbench": bench,
         "fields": fields(design),
+        **frames,
         "user_bits": design.user_bits,
         "modes": [mode.name for mode in design.modes],
         "tables": {
@@ -99,6 +101,19 @@ def generate(design: Design, folder: str | os.PathLike[str]) -> dict[str, Any]:
     for name in untouched - files.keys():
         (folder / name).unlink(missing_ok=True)
     return manifest
+
+
+def _frame_facts(design: Design, files: dict[str, str]) -> dict[str, Any]:
+    """Return what the manifest says of a block's frames, and add its interleaver to `files`."""
+    from softmap.fixedpoint.iterative.frames import framing
+
+    frames = framing(design)
+    facts = {"code": frames.code.name, "info_bits": design.info_bits}
+    facts |= {"code_bits": frames.code.code_bits, "input_beats": frames.input_beats}
+    if design.block != "decoder":
+        files["tables/interleaver.csv"] = frames.interleaver_table()
+        facts |= {"symbols": frames.interleaver.symbols, "interleaver": "tables/interleaver.csv"}
+    return {"frame": facts}
 
 
 def fields(design: Design) -> dict[str, list[dict[str, Any]]]:
@@ -142,7 +157,11 @@ class Generated:
             names = [Path(name) for name in (*found.sources, *found.checksums)]
             if any(name.is_absolute() or ".." in name.parts for name in names):
                 raise SoftmapError(f"{path} names a file outside its folder")
-            if not found.sources or type(found.latency) is not int or not 0 < found.latency < 10**5:
+            if (
+                not found.sources
+                or type(found.latency) is not int
+                or not 0 < found.latency < 10**13
+            ):
                 raise SoftmapError(
                     f"{path} needs at least one of `files`, and a `latency` in clocks"
                 )
@@ -182,7 +201,10 @@ def _checksum(data: bytes) -> str:
 def _tables(design: Design) -> list[Table]:
     """Return the datapath's tables, each once and under a name of its own."""
     named: dict[str, Table] = {}
-    for table in reference_datapath(design).tables:
+    if design.block in ("decoder", "transmitter"):
+        return []
+    inner = design._inner("demapper") if design.block == "receiver" else design
+    for table in reference_datapath(inner).tables:
         name = table.name if table.name not in named else f"{table.name}_{len(named)}"
         named[name] = replace(table, name=name)
     return list(named.values())

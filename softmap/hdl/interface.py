@@ -131,7 +131,7 @@ class Interface:
     def input_beats(self, symbols: _Array, last: _Array) -> dict[str, Beats]:
         """Return the beats of each input stream, where `last` marks the ends of the frames."""
         lanes, columns = np.array(self._sample_fields).T
-        found = {SAMPLES: _plain(symbols[:, lanes, columns], last)}
+        found = {SAMPLES: plain_beats(symbols[:, lanes, columns], last)}
         if self.has_prior_stream:
             found[PRIORS] = self._packed(symbols[:, :, self.prior_columns], symbols, last)
         return found
@@ -145,7 +145,7 @@ class Interface:
             results = np.where(results < 0, half - results, results)
         if self.per_beat:
             return self._packed(results, symbols, last)
-        return _plain(results.reshape(len(results), -1), last)
+        return plain_beats(results.reshape(len(results), -1), last)
 
     def results(self, symbols: _Array, codes: _Array) -> _Array:
         """Return the integer model's results, from the output beats of one frame of `symbols`."""
@@ -192,5 +192,6 @@ class Interface:
         return Layout.of(replace(field, name=f"{stem}{k}") for k in range(self.per_beat))
 
 
-def _plain(codes: _Array, last: _Array) -> Beats:
+def plain_beats(codes: _Array, last: _Array) -> Beats:
+    """Return a beat for each row of `codes`."""
     return Beats(codes, np.full(len(codes), codes.shape[1]), last, np.arange(len(codes)))

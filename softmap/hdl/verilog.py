@@ -58,5 +58,5 @@ def _printed(design: Design) -> Path:
         (folder / "core.v").write_bytes(text.encode())
         (folder / "sections.json").write_text(json.dumps(printed.sections))
 
-    sources = source_digest("golden", "design", "fixedpoint", "hdl")
+    sources = source_digest("golden", "link", "design", "fixedpoint", "hdl")
     return cached_folder("verilog", digest(design._toml(), sources, version("amaranth")), build)

@@ -65,7 +65,7 @@ def simulate(simulator: Simulator, model: Path, top: str, script: Script, folder
         def _execute(self, commands: Sequence[Sequence[str]], cwd: Path) -> None:
             # The user's own cocotb settings, such as a filter, are not meant for this testbench.
             own = {k: v for k, v in self.env.items() if not k.startswith("COCOTB_")}
-            status.append(_run(commands[0], folder, own | _settings(top, script.seed), total))
+            status.append(_run(commands[0], folder, own | _settings(top, script), total))
 
     started = Watched()
     started.log.disabled = True
@@ -73,7 +73,7 @@ def simulate(simulator: Simulator, model: Path, top: str, script: Script, folder
         # Under pytest, the runner exits if the test failed.
         with contextlib.suppress(SystemExit):
             started.test(
-                "softmap.sim._testbench",
+                f"softmap.sim.{script.bench}",
                 MODEL,
                 hdl_toplevel_lang="verilog",
                 build_dir=model,
@@ -89,11 +89,11 @@ def simulate(simulator: Simulator, model: Path, top: str, script: Script, folder
     return Outcome(0, 1, Failure("the simulator", clock, cause))
 
 
-def _settings(top: str, seed: int) -> dict[str, str]:
+def _settings(top: str, script: Script) -> dict[str, str]:
     return {
         "COCOTB_TOPLEVEL": top,
-        "COCOTB_TEST_MODULES": "softmap.sim._testbench",
-        "COCOTB_RANDOM_SEED": str(seed),
+        "COCOTB_TEST_MODULES": f"softmap.sim.{script.bench}",
+        "COCOTB_RANDOM_SEED": str(script.seed),
         "COCOTB_REWRITE_ASSERTION_FILES": "",
         "PYTHONWARNINGS": "ignore::DeprecationWarning",
     }

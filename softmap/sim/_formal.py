@@ -38,6 +38,8 @@ def prove(design: Design) -> Verdict:
     from ._gearbox_proof import packer_problem, unpacker_problem
     from ._stream_proof import stream_problem
 
+    if design._works_on_frames:
+        raise SoftmapError(f"there are no proofs for a {design.block}; leave out --formal")
     _environment()
     planned, cells = plan(design), cells_of(design)
     width = sum(v.width * (1 if v in planned.sideband else planned.lanes) for v in planned.results)

@@ -56,7 +56,8 @@ class Phase:
 class Script:
     """A whole run. With `watch`, it records every inner signal from that clock on.
 
-    `most_wait` is for a core without a fixed rate and latency: the clocks that it may be silent.
+    `bench` names the module with the cocotb test. That for frames takes `latency` as the most
+    clocks for which a core may be silent.
     """
 
     phases: list[Phase]
@@ -65,7 +66,7 @@ class Script:
     seed: int
     idle_data_is_known: bool  # False for a netlist, whose RAM blocks start unknown
     watch: int | None = None
-    most_wait: int | None = None
+    bench: str = "_testbench"
 
 
 @dataclass(frozen=True)

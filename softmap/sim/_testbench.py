@@ -1,30 +1,23 @@
 """The cocotb test. It runs inside the simulator, in the folder that holds its script."""
 
-import logging
 import random
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import cocotb
 from cocotb.clock import Clock
-from cocotb.triggers import RisingEdge, Timer
+from cocotb.triggers import RisingEdge
 from cocotbext.axi import AxiStreamBus, AxiStreamFrame, AxiStreamSink, AxiStreamSource
 
+from ._bench import StopError, pauses, report_progress, run_bench
 from ._script import (
-    OUTCOME,
-    PROGRESS,
-    SCRIPT,
-    WAVEFORM,
     Beat,
     Failure,
     Outcome,
     Payload,
     Phase,
     Script,
-    read_script,
-    write,
 )
 from ._waveform import PERIOD_NS, Recorder
 
@@ -33,10 +26,6 @@ _STREAMS = ("s_axis", "s_axis_prior", "m_axis")
 _PAYLOAD = ("tdata", "tlast", "tuser", "tkeep")
 _LOAD = ("load_valid", "load_address", "load_data")
 _WRITE_CHANCE = 0.9
-
-
-class _StopError(Exception):
-    """Enough has gone wrong."""
 
 
 class _Due(NamedTuple):
@@ -55,8 +44,8 @@ class Bench:
         self.dut, self.script = dut, script
         self.outcome, self.events = Outcome(), Counter[str]()
         self.random = random.Random(script.seed)
-        self.is_steady = script.most_wait is None and not hasattr(dut, "m_axis_tkeep")
-        self.most_wait = script.most_wait or 2 * (script.latency + script.fold) + 10
+        self.is_steady = not hasattr(dut, "m_axis_tkeep")
+        self.most_wait = 2 * (script.latency + script.fold) + 10
         names = [f"{side}_{name}" for side in _STREAMS for name in ("tvalid", "tready", *_PAYLOAD)]
         self.names = [name for name in ("aresetn", *names, *_LOAD) if hasattr(dut, name)]
         self.outputs = [f"m_axis_{name}" for name in _PAYLOAD]
@@ -122,8 +111,10 @@ class Bench:
     async def send(self, phase: Phase) -> None:
         self.phase = phase
         for source in self.sources:
-            source.set_pause_generator(self.pauses(*phase.idle))
-        self.sink.set_pause_generator(self.wary() if phase.wary else self.pauses(*phase.stall))
+            source.set_pause_generator(pauses(self.random, *phase.idle))
+        self.sink.set_pause_generator(
+            self.wary() if phase.wary else pauses(self.random, *phase.stall)
+        )
         for _ in range(4):  # the sink takes a new pattern on late
             await self.tick()
         self.unsent.extend(phase.beats)
@@ -160,12 +151,6 @@ class Bench:
                 source.send_nowait(AxiStreamFrame(data, tkeep=keep, tuser=users))
                 lanes, users = [], []
 
-    def pauses(self, chance: float, length: float) -> Iterator[bool]:
-        while True:
-            if self.random.random() < chance:
-                yield from [True] * (1 + int(self.random.random() * (2 * length - 1)))
-            yield chance >= 1
-
     def wary(self) -> Iterator[bool]:
         while True:
             yield self.refused is None
@@ -173,7 +158,7 @@ class Bench:
     async def sample(self) -> dict[str, str]:
         await self.edge
         if self.recorder.clock % 256 == 0:
-            Path(PROGRESS).write_text(f"{self.outcome.beats} {self.recorder.clock}")
+            report_progress(self.outcome, self.recorder.clock)
         return self.recorder.sample()
 
     async def tick(self) -> None:
@@ -184,7 +169,7 @@ class Bench:
         payload = [ports.get(name, "0") for name in self.outputs]
         failure = self.outcome.failure
         if failure and self.recorder.clock > failure.clock + _CLOCKS_AFTER_MISMATCH:
-            raise _StopError
+            raise StopError
         watched = payload if m_valid != "0" or self.script.idle_data_is_known else []
         if "".join([s_ready, p_ready, m_valid, *watched]).strip("01"):
             self.fail("an output is X or Z")
@@ -253,7 +238,7 @@ class Bench:
 
     def fail(self, cause: str, due: _Due | None = None) -> None:
         self.record(cause, due)
-        raise _StopError
+        raise StopError
 
 
 def _lanes(end: Any, payload: Payload) -> list[tuple[int, int]]:
@@ -266,22 +251,4 @@ def _lanes(end: Any, payload: Payload) -> list[tuple[int, int]]:
 @cocotb.test()
 async def regression(dut: Any) -> None:
     """Run the script, and leave the outcome and any waveform beside it."""
-    logging.getLogger(f"cocotb.{dut._name}").setLevel(logging.ERROR)
-    dut.aresetn.value = 0
-    await Timer(1, "ns")
-    bench = Bench(dut, read_script(Path(SCRIPT)))
-    try:
-        await bench.run()
-    except _StopError:
-        pass
-    except BaseException:
-        # cocotbext-axi trips over an X before the checks see it, and that cancels this task.
-        known = not "".join(bench.recorder.sample().values()).strip("01")
-        bench.record("the simulation broke off" if known else "an output is X or Z")
-        raise
-    finally:
-        if bench.outcome.failure:
-            bench.recorder.write(Path(WAVEFORM))
-        bench.outcome.events = dict(bench.events)
-        write(Path(OUTCOME), bench.outcome)
-    assert not bench.outcome.failure
+    await run_bench(dut, Bench)

@@ -31,6 +31,12 @@ class Recorder:
         self._history.append(values)
         return dict(zip(self._names, values, strict=False))
 
+    def skip(self, clocks: int) -> None:
+        """Count clocks that were not sampled. The waveform then starts after them."""
+        if clocks:
+            self.clock += clocks
+            self._history.clear()
+
     def write(self, path: Path) -> None:
         """Write a VCD file, in which an inner signal is unknown until it was watched."""
         from vcd import VCDWriter

@@ -29,7 +29,8 @@ int main() {
     core.aresetn = 1;
 
     bool taken = true, done = false;
-    for (long waited = 0; !done && waited < PATIENCE; waited++) {
+    long long clocks = 0;
+    for (long long waited = 0; !done && waited < PATIENCE; waited++, clocks++) {
         if (taken) {
             core.s_axis_tvalid = std::fread(&core.s_axis_tdata, IN_BYTES, 1, in);
             core.s_axis_tlast = std::ungetc(std::fgetc(in), in) == EOF;
@@ -51,5 +52,6 @@ int main() {
         core.aclk = 1;
         core.eval();
     }
+    if (done) std::printf("clocks %lld\n", clocks);
     return std::fclose(out) != 0;
 }

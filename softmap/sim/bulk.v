@@ -5,7 +5,8 @@ module softmap$bulk;
   reg [8*`IN_BYTES-1:0] data = 0;
   wire [8*`OUT_BYTES-1:0] result;
   wire ready, result_valid, result_last;
-  integer in, priors, out, k, next, waited = 0;
+  integer in, priors, out, k, next;
+  reg [63:0] waited = 0, clocks = 0;
 
 `ifdef PRIOR_BYTES
   reg [8*`PRIOR_BYTES-1:0] prior_data = 0;
@@ -46,6 +47,7 @@ module softmap$bulk;
   always @(posedge aclk) begin
     aresetn <= 1;
     if (aresetn) begin
+      clocks = clocks + 1;
       waited = valid && ready ? 0 : waited + 1;
       if (result_valid) for (k = 0; k < `OUT_BYTES; k = k + 1) $fwrite(out, "%c", result[8*k+:8]);
       if (ready || !valid) begin
@@ -59,6 +61,7 @@ module softmap$bulk;
         if (next >= 0) next = $ungetc(next, in);
       end
       if ((result_valid && result_last) || waited >= `PATIENCE) begin
+        if (result_valid && result_last) $display("clocks %0d", clocks);
         $fclose(out);
         $finish;
       end

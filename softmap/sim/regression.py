@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from softmap.design import Design
-from softmap.fixedpoint.formats import Layout
+from softmap.fixedpoint.formats import field_list
 from softmap.fixedpoint.model import IntegerModel
 from softmap.fixedpoint.stimulus import every_input, stimulus
 from softmap.hdl.interface import RESULTS, Interface
@@ -20,6 +20,7 @@ from softmap.support.storage import cached_folder, digest
 
 from . import _cocotb
 from ._coverage import coverage
+from ._frame_traffic import FrameTraffic
 from ._script import WAVEFORM, Failure, Payload, Script
 from ._traffic import Traffic
 from .simulators import CompileError, find_simulator
@@ -58,18 +59,19 @@ class Verdict:
 
 def check_arguments(beats: int, seed: int, simulator: str | None) -> None:
     """Refuse bad arguments and a missing simulator before any long work."""
-    _check_numbers(beats, seed)
+    check_numbers(beats, seed)
     find_simulator(simulator, for_cocotb=True)
 
 
-def _check_numbers(beats: int, seed: int) -> None:
+def check_numbers(beats: int, seed: int) -> None:
+    """Refuse a bad number of beats or a bad seed."""
     whole_number("beats", beats, 1, MAX_BEATS)
     whole_number("seed", seed, 0, 2**63 - 1)
 
 
 def regression_codes(model: IntegerModel, beats: int, seed: int) -> NDArray[np.int32]:
     """Return input codes for at least `beats` beats; all that there are, where they are few."""
-    _check_numbers(beats, seed)
+    check_numbers(beats, seed)
     fields, count = model.inputs.fields, beats * model.design.symbols_per_beat
     if 1 << sum(f.width for f in fields) > min(_EXHAUSTIVE_FACTOR * count, MAX_BEATS):
         return stimulus(model.design, count, seed)
@@ -95,22 +97,26 @@ def run_regression(
     """
     from softmap.hdl.core import latency as latency_of
 
-    tool, model = find_simulator(simulator, for_cocotb=True), IntegerModel(design)
-    codes = regression_codes(model, beats, seed)
+    tool = find_simulator(simulator, for_cocotb=True)
+    check_numbers(beats, seed)
     latency = latency_of(design) if latency is None else latency
     texts = [source if isinstance(source, bytes) else source.read_bytes() for source in sources]
     try:
         built = _cocotb.build(tool, texts, design.name, defines)
     except CompileError as error:
         return Verdict(False, 0, 1, f"FAILED: the Verilog does not compile: {error}")
-    traffic = Traffic(model, codes, latency, seed)
-    script = Script(traffic.phases(), latency, design.fold, seed, not is_netlist)
+    traffic: Any
+    if design._works_on_frames:
+        traffic, bench = FrameTraffic(design, beats, seed), "_frame_testbench"
+    else:
+        traffic, bench = _BeatTraffic(design, beats, latency, seed), "_testbench"
+    script = Script(traffic.phases(), latency, design.fold, seed, not is_netlist, bench=bench)
     with TemporaryDirectory(prefix="softmap-") as name:
         folder = Path(name)
         outcome = _cocotb.simulate(tool, built, design.name, script, folder)
-        if outcome.failure is None and outcome.beats >= len(traffic.symbols):
+        if outcome.failure is None and outcome.beats >= traffic.beats:
             report = f"passed: {outcome.beats:,} beats equal the integer model under {tool.name}"
-            covered = coverage(model, codes) | outcome.events
+            covered = traffic.coverage() | outcome.events
             return Verdict(True, outcome.beats, 0, report, coverage=covered)
         failure = outcome.failure or Failure("end", 0, "beats are missing")
         if inner_signals and not is_netlist and (folder / WAVEFORM).exists():
@@ -123,15 +129,26 @@ def run_regression(
         kept = _keep(folder)
     waveform = kept / WAVEFORM if (kept / WAVEFORM).exists() else None
     lines = [f"FAILED in '{failure.phase}' at clock {failure.clock}: {failure.cause}"]
-    lines += _describe(Interface(design), traffic.symbols, failure)
+    lines += traffic.describe(failure)
     lines.append(f"  seed      {seed} (with --beats {beats}, --simulator {tool.name})")
     lines.append(f"  waveform  {waveform}" if waveform else f"  log       {kept / _cocotb.LOG}")
     return Verdict(False, outcome.beats, max(outcome.mismatches, 1), "\n".join(lines), waveform)
 
 
-def field_list(layout: Layout, codes: Sequence[int] | NDArray[Any]) -> str:
-    """Return each field's name and code."""
-    return " ".join(f"{name}={code}" for name, code in zip(layout.names, codes, strict=True))
+class _BeatTraffic:
+    """The traffic for a core that answers each beat, and what it covers."""
+
+    def __init__(self, design: Design, beats: int, latency: int, seed: int) -> None:
+        self._model = IntegerModel(design)
+        self._codes = regression_codes(self._model, beats, seed)
+        self._traffic = Traffic(self._model, self._codes, latency, seed)
+        self.beats, self.phases = len(self._traffic.symbols), self._traffic.phases
+
+    def coverage(self) -> dict[str, Any]:
+        return coverage(self._model, self._codes)
+
+    def describe(self, failure: Failure) -> list[str]:
+        return _describe(Interface(self._model.design), self._traffic.symbols, failure)
 
 
 def _describe(interface: Interface, symbols: NDArray[Any], failure: Failure) -> list[str]:

@@ -1,5 +1,6 @@
 """Error rates of a coded link, and the SNR of its cliff."""
 
+import inspect
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -22,6 +23,7 @@ from ._cliff import sweep_cliff
 from .coded_link import CodedLink
 from .engine import StoppingRule, Tally, simulate
 from .points import BerPoint, as_json_data
+from .receiver_link import ReceiverLink
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -157,7 +159,8 @@ def error_rates(
     few seconds' work.
 
     Args:
-        design: The demapper. If it takes priors, it iterates with the decoder.
+        design: The demapper. If it takes priors, it iterates with the decoder. Or a whole
+            receiver, which brings its own code, decoder, interleaver and iterations.
         snr_db: One Es/N0 in dB, or several.
         ebn0_db: One Eb/N0 in dB, or several, in place of `snr_db`.
         code: A name that `parse_code` knows, or a code.
@@ -194,23 +197,35 @@ def error_rates(
         >>> rates.points[0].frame_errors
         0
     """
-    dut = DetectorUnderTest(design, engine, mode, port)
-    outer = code if isinstance(code, Code) else parse_code(code, info_bits, decoder=decoder)
     if channel not in CHANNELS:
         raise unknown("channel", str(channel), CHANNELS)
-    iterations = whole_number("the number of iterations", iterations, 1, MAX_ITERATIONS)
-    link = CodedLink(
-        dut,
-        outer,
-        channel,
-        interleaver_kind(interleaver, outer),
-        iterations if design.priors and (outer.name != "none" or doping) else 1,
-        whole_number("the doping period", doping, 0, outer.code_bits),
-        bool(early_stop),
-        bool(bound),
-        whole_number("the errors that the outer code corrects", outer_corrects, 0, outer.info_bits),
-        whole_number("the seed", seed, 0, MAX_SEED),
-    )
+    whole_number("the seed", seed, 0, MAX_SEED)
+    link: Any
+    if isinstance(design, Design) and design.block == "receiver":
+        own = {"code": code, "decoder": decoder, "info_bits": info_bits, "iterations": iterations}
+        others = {"interleaver": interleaver, "outer_corrects": outer_corrects, "doping": doping}
+        _require_the_designs_link(design, own | others | {"early_stop": early_stop, "bound": bound})
+        dut = DetectorUnderTest(design._inner("demapper"), engine, mode, port)
+        outer = parse_code(design.code, design.info_bits, decoder=design.decoder)
+        link = ReceiverLink(design, dut, outer, channel, seed)
+    else:
+        dut = DetectorUnderTest(design, engine, mode, port)
+        outer = code if isinstance(code, Code) else parse_code(code, info_bits, decoder=decoder)
+        iterations = whole_number("the number of iterations", iterations, 1, MAX_ITERATIONS)
+        link = CodedLink(
+            dut,
+            outer,
+            channel,
+            interleaver_kind(interleaver, outer),
+            iterations if design.priors and (outer.name != "none" or doping) else 1,
+            whole_number("the doping period", doping, 0, outer.code_bits),
+            bool(early_stop),
+            bool(bound),
+            whole_number(
+                "the errors that the outer code corrects", outer_corrects, 0, outer.info_bits
+            ),
+            int(seed),
+        )
     refuse_shaping(dut.modulation)
     if bound and not design.priors:
         raise SoftmapError("the error-free-feedback bound needs a design with priors")
@@ -245,6 +260,17 @@ def error_rates(
         link.code._decoder_name,
         str(link.interleaver),
     )
+
+
+def _require_the_designs_link(design: Design, given: dict[str, Any]) -> None:
+    """Refuse arguments that ask for another link than the one that a receiver is built for."""
+    defaults = inspect.signature(error_rates).parameters
+    for name, value in given.items():
+        if value not in (defaults[name].default, getattr(design, name, None)):
+            flag = f"--{name.replace('_', '-')}"
+            raise SoftmapError(
+                f"a receiver's link is part of its design, so {flag} cannot change it"
+            )
 
 
 def _stopping_rule(code: Code, **limits: Any) -> StoppingRule:
