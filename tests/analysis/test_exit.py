@@ -2,11 +2,17 @@ import numpy as np
 import pytest
 from scipy.special import erfcinv
 
-from softmap import Demapper, Design, SoftmapError
+from softmap import Demapper, Design, Modulation, SoftmapError
 from softmap.analysis import exit_chart
 from softmap.analysis.exit._feedback import Feedback, magnitude_levels
 from softmap.golden.channels import awgn
-from softmap.golden.information import gaussian_priors, j_function, j_inverse, llr_information
+from softmap.golden.information import (
+    gaussian_priors,
+    j_function,
+    j_inverse,
+    llr_information,
+    mutual_information,
+)
 
 QUICK = {"points": 11, "symbols": 20_000}
 
@@ -81,3 +87,21 @@ def test_saturation_at_a_high_snr_is_no_loss():
 def test_designs_for_different_modulations_are_refused():
     with pytest.raises(SoftmapError, match="same modulation"):
         exit_chart([Design("qam16"), Design("qam16-sp")])
+
+
+def test_a_shaped_source_is_drawn_and_counted_by_its_probabilities():
+    shares = np.array([0.9, 0.1])
+    modulation = Modulation.from_points([1, -1], probabilities=shares)
+    chart = exit_chart(Design(modulation), snr_db=0, points=2, symbols=50_000)
+    assert chart.reference[0] == pytest.approx(mutual_information(modulation, 0), abs=0.005)
+    with pytest.raises(SoftmapError, match="is shaped"):
+        exit_chart(Design(modulation), code="rep2")
+
+
+def test_turning_every_other_symbol_changes_nothing():
+    turned, plain = (
+        exit_chart(Design(name), engine="fixed", snr_db=0, points=2, symbols=50_000).curves[0]
+        for name in ("pi2-bpsk", "bpsk")
+    )
+    assert turned.i_e == pytest.approx(plain.i_e, abs=0.01)
+    assert turned.loss_db.worst < 0.02

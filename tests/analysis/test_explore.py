@@ -7,7 +7,7 @@ from html.parser import HTMLParser
 import pytest
 
 from softmap import Design, Modulation
-from softmap.analysis import exit_chart, explore
+from softmap.analysis import error_rates, exit_chart, explore
 from softmap.analysis.exit.transfer import ExitStimulus
 from softmap.analysis.exploration._cases import Case
 from softmap.analysis.exploration._exit_budget import ExitBudget
@@ -100,3 +100,49 @@ def test_synthesis_replaces_the_estimates_on_the_front():
     found = explore(design, max_loss_db=0.1, bounds={"detector": "maxlog"}, synth=3, **QUICK)
     assert all(c.synthesised for c in found.front)
     assert found.best.lut4 == synthesise(found.best.design, route=False).lut4
+
+
+def test_the_budget_holds_at_the_worst_of_all_modes_and_snrs():
+    design = Design("qpsk+qam16", priors=False)
+    options = {"max_loss_db": 0.1, "bounds": {"detector": "maxlog"}, "max_designs": 30, **QUICK}
+    found = explore(design, mode="all", snr_db=[8, 14], **options)
+    points = found.operating_points
+    assert [(p.mode, p.snr_db) for p in points] == [(0, 2), (0, 8), (1, 8), (1, 14)]
+    assert found.best.loss == max(p.loss for p in points)
+
+    def worst(winner):
+        charts = (
+            exit_chart(winner, engine="fixed", mode=p.mode, snr_db=p.snr_db, points=2, seed=9)
+            for p in points
+        )
+        return max(chart.curves[0].loss_db.worst for chart in charts)
+
+    assert worst(found.best.design) <= 0.1 < worst(explore(design, snr_db=2, **options).best.design)
+
+
+def test_the_grid_of_a_pl_core_is_searched_with_its_table_at_the_modes_snr():
+    design = Design("psk8+qam16", priors=False)
+    bounds = {"detector": "pl", "y_bits": 7, "y_frac": 5, "llr_bits": 7, "llr_frac": 2}
+    found = explore(design, max_loss_db=0.1, snr_db=5, bounds=bounds, max_designs=8, **QUICK)
+    assert len({c.design.grid_cells for c in found.designs}) > 2
+    assert len({c.design.entry_bits for c in found.designs}) > 2
+    assert found.nearest.design.table_snr_db[0] == 5
+
+
+@pytest.mark.slow
+def test_the_winner_for_minsum_holds_in_an_independent_simulation(tmp_path):
+    design, link = Design("qam16", priors=False), {"code": "nr:2000,3000", "decoder": "minsum:5"}
+    found = explore(design, max_loss_db=0.15, target_fer=0.1, max_designs=60, **link)
+    (point,), best = found.operating_points, found.best
+    assert best.design.llr_bits <= 5 and point.loss + point.margin_db <= 0.15
+
+    def fer(design, snr_db, **options):
+        options = link | options
+        return error_rates(design, snr_db=snr_db, frames=3000, seed=7, **options).points[0].fer
+
+    scaled = f"minsum:5,scale={point.reference_scale}"
+    assert fer(design, point.snr_db, decoder=scaled) == pytest.approx(0.1, rel=0.35)
+    assert fer(best.design, point.snr_db + 0.17, engine="fixed") < 0.1
+    assert fer(best.design.replace(llr_frac=4), point.snr_db + 0.17, engine="fixed") > 0.1
+    found.write(tmp_path)
+    assert "Waterfalls" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -25,6 +25,19 @@ def test_a_budget_that_nothing_meets_exits_1_with_the_nearest(cli, tmp_path):
     assert "No design meets" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
+def test_each_mode_is_confirmed_with_its_code_and_the_report_shows_the_waterfalls(cli, tmp_path):
+    codes = ("--code", "nr:4000,6000", "--code", "nr:4500,6000", "--decoder", "minsum:5,sweeps=6")
+    design = ("qpsk+qam16", "--no-priors", "--detector", "maxlog", "--llr-bits", 5, "--llr-frac", 1)
+    options = ("--mode", "all", "--target-fer", 0.3, "--max-loss", 0.5, "--max-designs", 3)
+    found = cli("explore", *design, *codes, *options, "-o", tmp_path, "--json").json
+    points = found["operating_points"]
+    assert [(p["mode"], p["code"]) for p in points] == [(0, codes[1]), (1, codes[3])]
+    assert points[0]["snr_db"] + 6 < points[1]["snr_db"]
+    assert all(0 < p["margin_db"] < 0.5 - p["loss"] and len(p["waterfall"]) > 1 for p in points)
+    assert found["best"]["loss"] == max(p["loss"] for p in points)
+    assert "Waterfalls" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.slow
 def test_the_winner_for_dsm8_passes_verify(cli, tmp_path):
     run = cli("explore", "dsm8", "--snr", 9, "--max-loss", 0.3, "-o", tmp_path, "--json")
@@ -43,6 +56,13 @@ def test_the_winner_for_dsm8_passes_verify(cli, tmp_path):
         (("--vary", "y-bits=4:6", "--y-bits", 5), "twice"),
         (("--vary", "y-bits=3:4", "--vary", "y-frac=6:7"), "y_frac"),
         (("--vary", "detector=pl-maxlog"), "dsm"),
+        (("--mode", "first"), "--mode takes"),
+        (("--snr", "1/2"), "one for each"),
+        (("--snr", "8:10", "--code", "conv:5,7"), "several codes"),
+        (("--decoder", "minsum"), "needs both"),
+        (("--code", "conv:5,7", "--target-fer", 0.1), "needs both"),
+        (("--code", "nr:24,72", "--decoder", "minsum:4", "--llr-bits", 6), "input of 4 bits"),
+        (("--code", "nr:24,72", "--decoder", "minsum", "--target-fer", 0), "target FER"),
         (("-o", __file__), "is a file"),
     ],
 )

@@ -97,5 +97,6 @@ class Waterfall:
     def _failed(self, step: int) -> NDArray[np.bool_]:
         if step not in self._tallies:
             snr = self._snr(step)
-            self._tallies[step] = simulate({snr: self._link}, self._rule, self._runner)[snr]
+            found = simulate({snr: self._link}, self._rule, self._runner, f"Frames at {snr:g} dB")
+            self._tallies[step] = found[snr]
         return np.asarray(np.not_equal(self._tallies[step].errors, 0))

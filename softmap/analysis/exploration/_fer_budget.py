@@ -30,12 +30,11 @@ from ._cases import Case
 from ._exit_budget import ExitBudget, candidate_of, operating_point, worst_of
 from .findings import Candidate, OperatingPoint
 
-_ROUGH_FER, _ROUGH_ERRORS = 0.3, 20  # a first look, which is enough for a hopeless LLR format
+_ROUGH_FER, _ROUGH_ERRORS = 0.3, 15  # a first look, which is enough for a hopeless LLR format
 _HOPELESS = 2.0  # times the budget, beyond the uncertainty of that look
-# Frame errors at the target in the search, and how the confirmation multiplies them until the
-# interval lies on one side of the budget. Frames shorter than _LONG_FRAME get more errors, since
-# their waterfall is less steep.
-_ERRORS, _CONFIRMATIONS, _LONG_FRAME = 15, (3, 9, 27), 10_000
+# The frame errors of a point in the search, and in the confirmation until the interval lies on one
+# side of the budget. Frames shorter than _LONG_FRAME get more, as their waterfall is less steep.
+_SEARCH_ERRORS, _CONFIRM_ERRORS, _LONG_FRAME = 30, (30, 90, 270), 10_000
 _RESERVE = 0.15  # the share of the budget that the search leaves for the interval
 _MOST_ATTEMPTS = 6
 _SCALE_STEPS = range(-4, 17)  # the reference's scale is a power of the root of 2
@@ -61,57 +60,58 @@ class _Rounded(DetectorUnderTest):
 
 
 class _Link:
-    """The waterfalls of one mode with one code, whose `decoder` has all but its scale settled."""
+    """The waterfalls of one mode with one code, whose `decoder` has all but its scale settled.
+
+    The search works at a FER halfway down to the target on a logarithmic scale, where errors come
+    sooner. The confirmation works at the target.
+    """
 
     def __init__(self, template: CodedLink, decoder: MinSum, runner: Runner, target: float) -> None:
         self._template, self.decoder = template, decoder
         self._runner, self._target = runner, target
-        self._errors = math.ceil(_ERRORS * max(_LONG_FRAME / template.code.info_bits, 1))
         self._crossings: dict[tuple[int, float, bool], Crossing] = {}
         self._references: dict[int, tuple[Waterfall, Crossing]] = {}
-        self._rough_db = self._fine_db = 0.0
+        self._starts = {True: 0.0, False: 0.0}  # of the rough and of the finer searches
         self.scale, self.snr_db = decoder.resolved().scale, math.inf
 
     def find_reference(self, start_db: float) -> None:
-        """Find the scale at which float APP needs the least SNR, and that SNR."""
+        """Find the scale at which float APP needs the least SNR, and that SNR at the target."""
         width, step = self.decoder.input, round(2 * math.log2(self.scale))
-        self._rough_db = start_db
-        self._rough_db = self._fine_db = self._crossing(width, self.scale, rough=True).snr_db
-        if not math.isfinite(self._rough_db):
-            return
+        self._starts[True] = start_db
 
         def needed(step: int) -> float:
-            snr_db = self._crossing(width, 2 ** (step / 2), rough=False).snr_db
-            self._fine_db = snr_db if math.isfinite(snr_db) else self._fine_db
-            return snr_db
+            return self._crossing(width, 2 ** (step / 2), rough=False).snr_db
 
+        if math.isinf(rough_db := self._crossing(width, self.scale, rough=True).snr_db):
+            return
+        self._starts = {True: rough_db, False: rough_db}
         if not self.decoder.scale:
             while (better := min(_around(step), key=needed)) != step:
                 step = better
             self.scale = 2 ** (step / 2)
-        self.snr_db = self._fine_db = self._crossing(width, self.scale, rough=False).snr_db
+        if math.isfinite(fine_db := self._crossing(width, self.scale, rough=False).snr_db):
+            self._starts[False] = fine_db
+            self.snr_db = fine_db + max(fine_db - rough_db, 0)
+            self.snr_db = self._reference(_CONFIRM_ERRORS[0])[1].snr_db
 
     def format_loss(self, bits: int, frac: int, budget: float) -> float:
         """Return the dB that exact LLRs in this format need beyond the reference."""
-        own, best = (bits, self.decoder.scale or 2.0**frac), (self.decoder.input, self.scale)
-        shift, margin = self._crossing(*own, rough=True).shift_from(self._crossing(*best, True))
-        if shift - margin > _HOPELESS * budget:
-            return shift
-        return max(self._crossing(*own, rough=False).snr_db - self.snr_db, 0.0)
+
+        def shift(rough: bool) -> tuple[float, float]:
+            own = self._crossing(bits, self.decoder.scale or 2.0**frac, rough=rough)
+            return own.shift_from(self._crossing(self.decoder.input, self.scale, rough=rough))
+
+        loss, margin = shift(rough=True)
+        return loss if loss - margin > _HOPELESS * budget else max(shift(rough=False)[0], 0.0)
 
     def confirmed(
         self, dut: DetectorUnderTest, point: OperatingPoint, budget: float
     ) -> OperatingPoint:
         """Return the operating point with the shift that paired, fresh frames show."""
-        for effort in _CONFIRMATIONS:
-            if effort not in self._references:
-                link = self._link(replace(self.decoder, scale=self.scale), fresh=True)
-                exact = Waterfall(link, self._runner, self._target, effort * self._errors)
-                self._references[effort] = exact, exact.crossing(self.snr_db)
-            exact, reference = self._references[effort]
-            link = self._link(self.decoder, dut, fresh=True)
-            own = Waterfall(link, self._runner, self._target, effort * self._errors)
-            start_db = self.snr_db + (point.loss if math.isfinite(point.loss) else 0)
+        start_db = self.snr_db + (point.loss if math.isfinite(point.loss) else 0)
+        for errors in _CONFIRM_ERRORS:
+            exact, reference = self._reference(errors)
+            own = self._waterfall(self._link(self.decoder, dut, fresh=True), self._target, errors)
             shift, margin = own.crossing(start_db).shift_from(reference)
             if not shift + margin / 3 < budget < shift + margin:
                 break  # it is settled, or so near that more frames would hardly settle it
@@ -125,15 +125,24 @@ class _Link:
             reference_scale=self.scale,
         )
 
-    def _crossing(self, bits: int, scale: float, rough: bool) -> Crossing:
+    def _reference(self, errors: int) -> tuple[Waterfall, Crossing]:
+        if errors not in self._references:
+            link = self._link(replace(self.decoder, scale=self.scale), fresh=True)
+            exact = self._waterfall(link, self._target, errors)
+            self._references[errors] = exact, exact.crossing(self.snr_db)
+        return self._references[errors]
+
+    def _crossing(self, bits: int, scale: float, *, rough: bool) -> Crossing:
         if (bits, scale, rough) not in self._crossings:
             link = self._link(replace(self.decoder, input=bits, scale=scale))
-            effort = (_ROUGH_FER, _ROUGH_ERRORS) if rough else (self._target, self._errors)
-            found = Waterfall(link, self._runner, *effort).crossing(
-                self._rough_db if rough else self._fine_db
-            )
-            self._crossings[bits, scale, rough] = found
+            fer = _ROUGH_FER if rough else math.sqrt(_ROUGH_FER * self._target)
+            waterfall = self._waterfall(link, fer, _ROUGH_ERRORS if rough else _SEARCH_ERRORS)
+            self._crossings[bits, scale, rough] = waterfall.crossing(self._starts[rough])
         return self._crossings[bits, scale, rough]
+
+    def _waterfall(self, link: CodedLink, fer: float, errors: int) -> Waterfall:
+        more = max(_LONG_FRAME / link.code.info_bits, 1)
+        return Waterfall(link, self._runner, fer, math.ceil(errors * more))
 
     def _link(
         self, decoder: MinSum, dut: DetectorUnderTest | None = None, *, fresh: bool = False
