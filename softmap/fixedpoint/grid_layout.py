@@ -71,11 +71,25 @@ class ModeTables(NamedTuple):
 
 
 class Packing(NamedTuple):
-    """Places numbers side by side in a row, each as its distance from `lowest`."""
+    """Places named numbers side by side in a row, each as its distance from `lowest`."""
 
+    names: tuple[str, ...]
     lowest: tuple[int, ...]
     widths: tuple[int, ...]
     word_bits: int
+
+    def describe(self, word: int) -> str:
+        """Return which bits of a row one of its words holds, and where their numbers lie."""
+        first, end = word * self.word_bits, min((word + 1) * self.word_bits, sum(self.widths))
+        starts = np.cumsum((0, *self.widths)).tolist()
+        places = [
+            f"{name} [{stop - 1}:{start}]" + (f" plus {-low}" if low else "")
+            for name, low, start, stop in zip(
+                self.names, self.lowest, starts, starts[1:], strict=False
+            )
+            if start < end and stop > first
+        ]
+        return f"bits {end - 1} to {first} of a row with {', '.join(places)}"
 
     def words(self, rows: NDArray[Any]) -> list[list[int]]:
         """Return the contents of each memory that holds `word_bits` bits of these rows."""
@@ -227,12 +241,15 @@ class GridLayout:
             widths = [
                 design.entry_bits if design.loadable else width_of(-1, r) for r in reach.tolist()
             ]
-            packing = Packing(tuple(-(1 << w - 1) for w in widths), tuple(widths), word_bits)
+            names = tuple(f"entry{column}" for column in each.columns)
+            packing = Packing(names, tuple(-(1 << w - 1) for w in widths), tuple(widths), word_bits)
             found |= dict.fromkeys(banks, packing)
         if design.loadable:
             ranges = self.setup_ranges.values()
             widths = [width_of(0, hi - lo) for lo, hi in ranges]
-            found[SETUP] = Packing(tuple(lo for lo, _ in ranges), tuple(widths), word_bits)
+            found[SETUP] = Packing(
+                tuple(self.setup_ranges), tuple(lo for lo, _ in ranges), tuple(widths), word_bits
+            )
         return found
 
     @functools.cached_property
@@ -245,7 +262,7 @@ class GridLayout:
                     tuple(words),
                     packed_bits=min(sum(packing.widths) - k * packing.word_bits, packing.word_bits),
                     is_loadable=self.design.loadable,
-                    meaning=f"word {k} of the rows of the bank {bank}",
+                    meaning=f"the {bank.replace('_', ' ')}: {packing.describe(k)}",
                 )
                 for k, words in enumerate(packing.words(self._own_rows[bank]))
             ]

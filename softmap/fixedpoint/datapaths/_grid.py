@@ -42,9 +42,9 @@ def on_grid(cells: Cells, mode: Value, beat: Beat) -> list[Fixed]:
     for axis, y in zip(layout.axes, beat.y, strict=True):
         name = axis if len(beat.y) > 1 else ""
         with graph.scope(name), graph.scope("", "The sample gives a position on the grid."):
+            is_negative = y.value.negative().named("sign")
             positions[axis] = _position(layout, setup, axis, y)
         with graph.scope("", "A mirrored sample changes the sign of some LLRs."):
-            is_negative = y.value.negative()
             flips = [
                 differ(flip, both(setup[f"{axis}_flips{n}"], is_negative)).named(
                     f"bit{n}_{axis}_flip"
@@ -65,8 +65,9 @@ def on_grid(cells: Cells, mode: Value, beat: Beat) -> list[Fixed]:
         size = _rounded(level.times(gain).named("product"), design.llr_frac, limit)
         return Fixed(flip.select(-size, size) + offset, design.llr_frac).named("llr")
 
-    with graph.scope("", "Each level is scaled by 1/N0, rounded, saturated and given its sign."):
+    with graph.scope("", "1/N0 is shifted to make up for the step of the mode's entries."):
         gain = _gain(layout, beat.inv_n0, setup["shift"])
+    with graph.scope("", "Each level is scaled by 1/N0, rounded, saturated and given its sign."):
         # All grids but the one that serves the mode hold zeros.
         frac = layout.frac + layout.weight_bits
         levels = [Fixed(total(share).within(*hull(share)), frac) for share in shares]
@@ -194,7 +195,7 @@ def _gain(layout: GridLayout, inv_n0: Fixed, shift: Value) -> Fixed:
     """Return 1/N0, times 2^shift for a mode whose entries are that much coarser."""
     gain = inv_n0.value
     for k in range(shift.width):
-        gain = (shift >> k).low(1).select(gain << (1 << k), gain)
+        gain = (shift >> k).low(1).select(gain << (1 << k), gain).known_as(f"shift{1 << k}")
     bits = max(inv_n0.value.width, _STEEPEST_BITS + layout.frac + inv_n0.frac)
     limited = Fixed(gain.clamp(0, (1 << bits) - 1), inv_n0.frac).named("gain")
     return limited.cut(limited.frac + DSP_BITS - 1 - limited.value.width)
