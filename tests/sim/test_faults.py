@@ -36,6 +36,12 @@ DESIGNS = [
     Design("psk8", block="mapper"),
     Design("dsm4", block="soft-mapper"),
 ]
+FRAME_DESIGNS = [
+    Design("qpsk", block="decoder", code="rsc:7,5:11,10", info_bits=21, window=8),
+    Design("dsm3", block="transmitter", code="ircc", info_bits=90),
+    Design("dsm2", block="receiver", code="conv:5,7", info_bits=21, window=8, iterations=4),
+    Design("dsm3", block="receiver", code="rep3", info_bits=20, iterations=4),
+]
 SWAPS = {"+": "-", "-": "+", "&": "|", "|": "&", "^": "|", "*": "+"}
 
 
@@ -56,6 +62,7 @@ def drop_term(match, rng):
 
 
 FLAG = r"~?(?:advance|credit|phase|valid|fifo_pop|result_valid|._axis_t(?:valid|ready))(?:\[\d+\])?"
+FLAG = rf"(?:{FLAG}|~?decoder_(?:running|tick|draining)|~?pass_clear|~?\w+_(?:valid|ready))"
 # Kind: where it goes, and what takes that place.
 FAULTS = {
     "table bit": (r"((?:_table\w*|_r[oa]m\[\d+\]) = -?)(\d+)'s?([bdh])(\w+);", flip_table_bit),
@@ -77,6 +84,10 @@ def mutants(design, kind, count):
 
 def changes_behaviour(design, source, kind):
     """A far longer look at a fault that the regression let pass, with other random numbers."""
+    if design.code:
+        return not run_regression(
+            design, [source], simulator="icarus", seed=1, inner_signals=False
+        ).passed
     if kind == "handshake term" or design.loadable or design.llrs_per_beat:
         return not run_regression(
             design, [source], beats=100_000, seed=1, inner_signals=False
@@ -101,20 +112,27 @@ def test_one_fault_of_each_kind_is_caught(kind):
 
 @pytest.mark.slow
 @pytest.mark.icarus
-@pytest.mark.parametrize("design", DESIGNS, ids=repr)
+@pytest.mark.parametrize("design", DESIGNS + FRAME_DESIGNS, ids=repr)
 def test_the_cores_pass_without_a_fault(design):
     assert run_regression(design, [verilog(design).encode()], simulator="icarus", beats=300).passed
 
 
 @pytest.mark.slow
 @pytest.mark.icarus
-def test_at_least_98_in_100_faults_are_caught(monkeypatch):
+@pytest.mark.parametrize(
+    ("designs", "each", "beats"),
+    [(DESIGNS, 3, 10_000), (FRAME_DESIGNS, 9, 1000)],
+    ids=["beats", "frames"],
+)
+def test_at_least_98_in_100_faults_are_caught(designs, each, beats, monkeypatch):
     monkeypatch.setattr(_cocotb, "_PATIENCE_S", 30)
     tally = Counter()
-    for design in DESIGNS:
+    for design in designs:
         for kind in FAULTS:
-            for source, line in mutants(design, kind, 3):
-                verdict = run_regression(design, [source], simulator="icarus", inner_signals=False)
+            for source, line in mutants(design, kind, each):
+                verdict = run_regression(
+                    design, [source], simulator="icarus", beats=beats, inner_signals=False
+                )
                 assert "compile" not in verdict.report, line
                 fate = "caught"
                 if verdict.passed:

@@ -86,7 +86,8 @@ def _module(
     ir.IRBuilder(entry).branch(body)
     ir.IRBuilder(end).ret_void()
     code = ir.IRBuilder(body)
-    row, found = code.phi(_INDEX), {}
+    row = code.phi(_INDEX)
+    found: dict[Value, Any] = {}
 
     def places(array: Any, at: Any, group: Sequence[Value]) -> list[tuple[Value, Any]]:
         first = code.gep(array, [code.mul(at, _INDEX(len(group)))])

@@ -22,5 +22,5 @@ def describe_frames(design: Design, ports: Mapping[str, Signal] | None = None) -
         "receiver": Receiver,
         "transmitter": describe_transmitter,
     }
-    blocks[design.block](circuit, Ports(circuit, frames, ports or {}), frames)  # type: ignore[operator]
+    blocks[design.block](circuit, Ports(circuit, frames, ports or {}), frames)
     return circuit
