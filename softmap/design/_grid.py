@@ -28,6 +28,8 @@ def mode_snr_db(design: Any, mode: int) -> float:
     """Return the Es/N0 in dB at which a mode works, and at which its table is made."""
     if design.table_snr_db:
         return float(design.table_snr_db[mode])
+    if design.fixed_noise:
+        return float(design.snr_db)
     usual = [usual_snr_db(modulation) for modulation in design.modes]
     return float(max(design.snr_db - (max(usual) - usual[mode]), SNR_RANGE[0]))
 
@@ -106,7 +108,7 @@ class Tables:
     table_snr_db: Setting[Any] = Setting(
         str,
         "Es/N0 in dB at which each mode's table is made, such as 1,6.5,10,13.",
-        default_text="`--snr` for the largest mode, and 3 dB less for each bit fewer",
+        default_text="`--snr` for the largest mode, and for each other one as much less as its usual SNR is",
         parse=_snr_list,
         flag="--table-snr",
     )
@@ -132,7 +134,9 @@ class Tables:
 
     @staticmethod
     def _check_together(draft: Draft) -> None:
-        if draft.loadable and (draft.direct_lut or not is_on_grid(draft)):
+        if draft.loadable and draft.fixed_noise:
+            raise SoftmapError("a loadable core serves any SNR, and so needs run-time noise")
+        if draft.loadable and not is_on_grid(draft):
             raise SoftmapError("only the tables of a pl demapper are loadable; add --detector pl")
         if is_on_grid(draft) and plane_bits(draft) and draft.grid_cells > _MOST_PLANE_CELLS:
             raise SoftmapError(

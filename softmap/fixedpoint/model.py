@@ -97,8 +97,9 @@ class IntegerModel:
             raise SoftmapError("this core's tables are fixed; generate it with --loadable")
         layout = grid_layout(self.design)
         formats = (layout.frac, layout.scale_frac, self.inputs, self.outputs)
-        turned = [mode._alternates for mode in self.design.modes]
-        return digest(repr((layout.interpolators, layout.packings, formats, turned)))
+        is_packed = self.design.llrs_per_beat > 0  # each mode's count of bits is then built in
+        modes = [(mode._alternates, mode.bits * is_packed) for mode in self.design.modes]
+        return digest(repr((layout.interpolators, layout.packings, formats, modes)))
 
     def run(self, codes: ArrayLike) -> NDArray[np.int32]:
         """Compute the outputs for each beat.

@@ -22,7 +22,7 @@ _SURE = 700.0  # nats; no LLR counts for more
 def divergence_db(x: NDArray[Any], n0: NDArray[np.float64], exact: Detect, other: Detect) -> float:
     """Return the loss in dB of `other` against `exact`, for the symbols `x` in noise of power `n0`.
 
-    The noise is always the same. The result is NaN where hardly a bit is in doubt.
+    The noise is always the same. The result is NaN where hardly a bit is in doubt, or all are.
     """
     noise = np.random.default_rng(1).standard_normal((len(x), 2)) @ [1, 1j] * np.sqrt(n0 / 2)
     llrs = exact(x + noise, n0)
@@ -32,7 +32,8 @@ def divergence_db(x: NDArray[Any], n0: NDArray[np.float64], exact: Detect, other
     worse = 10 ** (_PROBE_DB / 10)
     probe = exact(x + noise * math.sqrt(worse), n0 * worse)
     own = _cross_entropy(llrs, other(x + noise, n0))
-    return _PROBE_DB * math.log(own / doubt) / math.log(_cross_entropy(probe, probe) / doubt)
+    rise = math.log(_cross_entropy(probe, probe) / doubt)
+    return _PROBE_DB * math.log(own / doubt) / rise if rise > 0 else math.nan
 
 
 def _cross_entropy(exact: NDArray[Any], believed: NDArray[Any]) -> float:

@@ -23,6 +23,7 @@ _GRID_DB = 0.05  # the loss that the defaults of a grid stay within
 _CLIPPED, _HARDLY_CLIPPED = 0.02, 0.005  # shares of the coordinates
 _LEAST_NOISE_STEPS = 4
 _NOISE_BITS = DSP_BITS - 1
+_MOST_POINTS = 4096  # measuring the loss of more takes too long
 _SYMBOLS = 8000
 
 
@@ -118,8 +119,11 @@ def _smaller(design: Design) -> Iterator[str]:
         yield f"{_compared(own, area, changes)}, and is at least as accurate"
 
     # A superposition needs its priors, and so does a user who has asked for them.
-    is_superposed = any(c.weights is not None for m in design.modes for c in m._components)
+    parts = [part for modulation in design.modes for part in modulation._components]
+    is_superposed = any(part.weights is not None for part in parts)
     if design.priors and (is_superposed or "priors" in design._given):
+        return
+    if max(len(part.points) for part in parts) > _MOST_POINTS:
         return
     base: dict[str, Any] = {"priors": False} if design.priors else {}
     names = [name for name, detector in all_detectors().items() if detector.is_searched]

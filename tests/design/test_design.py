@@ -60,6 +60,7 @@ def test_a_design_is_immutable_hashable_and_picklable():
         ("qam16", {"detector": "pl", "priors": True}, "add --no-priors"),
         ("dsm4", {"detector": "pl", "priors": True, "loadable": True}, "add --no-priors"),
         ("qam16", {"loadable": True}, "add --detector pl"),
+        ("psk8", {"loadable": True, "fixed_noise": True, "snr_db": 9}, "run-time noise"),
         ("psk8", {"detector": "pl", "grid_cells": 511}, "at most 255 cells"),
         ("dvbs2", {"detector": "pl", "table_snr_db": "1,2"}, "each of the 4 modes, not 2"),
         ("psk8", {"detector": "pl", "table_snr_db": "high"}, "must be numbers"),
@@ -78,8 +79,13 @@ def test_bad_settings_name_their_cause(modulation, settings, words):
 
 def test_the_signature_and_the_help_show_every_setting(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("COLUMNS", "200")
-    Design("psk8", detector="pl", table_snr_db=7).save(tmp_path / "design.toml")
-    stored = set(tomllib.loads((tmp_path / "design.toml").read_text())) - {"format"}
+    stored = set()
+    for design in (
+        Design("psk8", detector="pl", table_snr_db=7),
+        Design("qam16", block="receiver", code="conv:5,7"),
+    ):
+        design.save(tmp_path / "design.toml")
+        stored |= tomllib.loads((tmp_path / "design.toml").read_text()).keys() - {"format"}
     assert stored | {"prune"} == set(inspect.signature(Design).parameters)
     text = cli("generate", "--help").out
     for setting in SETTINGS.values():

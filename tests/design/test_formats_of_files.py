@@ -8,6 +8,7 @@ import pytest
 from softmap import Design, Modulation, SoftmapError
 from softmap.fixedpoint import IntegerModel
 
+MAXLOG = {"detector": "maxlog", "priors": False}
 SET = 'modulation = "qpsk+qam16"\n'
 RELEASED = "3be7549b5fc6ac85c89f67df"  # of the core that the first release builds for SET
 
@@ -53,3 +54,18 @@ def test_a_saved_design_without_a_grid_gets_its_default_one_later(tmp_path):
     Design("psk8", priors=False).save(tmp_path / "design.toml")
     changed = Design.load(tmp_path / "design.toml", detector="pl")
     assert changed.grid_cells == Design("psk8", detector="pl").grid_cells
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "fingerprint"),
+    [
+        ("qpsk+qam16+qam64+qam256", MAXLOG, "3182fd9bc994857842bfba73"),
+        ("qpsk+qam16+qam64+qam256", {}, "563fc7a7981d48120f1ee3d7"),
+        ("qam256", MAXLOG | {"matched": True}, "e9da01eae50e42f229db5468"),
+        ("dvbs2", {"detector": "pl"}, "dffec48897634cdce4fc7cf6"),
+        ("qam64", {"detector": "pl", "loadable": True}, "fa0c3f20a73c4e806f0692fb"),
+    ],
+)
+def test_format_2_keeps_its_arithmetic(name, settings, fingerprint):
+    """Saved designs rely on these datapaths and tables; other ones need `arithmetic = 3`."""
+    assert IntegerModel(Design(name, arithmetic=2, **settings)).fingerprint == fingerprint

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
-from softmap import Design, Modulation, SoftmapError, modulation
+from softmap import Design, Modulation, SoftmapError, demap, modulation
 from softmap.fixedpoint import IntegerModel, TableImage, table_image
 from softmap.fixedpoint.images import trial_image
 from softmap.fixedpoint.loss import core_loss_db, integer_detector, loss_db
@@ -28,6 +28,8 @@ def distance_from_float(model, mode, chosen, settings):
     """Return the rms error in nats on samples that the ports hold exactly, in gentle fading."""
     design, rng = model.design, np.random.default_rng(mode)
     inv_n0 = np.round(10 ** (settings["table_snr_db"] / 10) * rng.uniform(0.3, 1, 2000) * 4) / 4
+    if design.fixed_noise:
+        inv_n0[:] = 10 ** (design.snr_db / 10)
     y = rng.choice(chosen.points, 2000) + rng.normal(size=(2000, 2)) @ [1, 1j] / np.sqrt(2 * inv_n0)
     limit = 2 ** (design.y_bits - 1) - 1
     y = (np.round(y.view(float) * 2**design.y_frac).clip(-limit, limit) / 2**design.y_frac).view(
@@ -50,6 +52,7 @@ DESIGNS = [
     pl("qam64-mb5+psk8"),
     pl(lopsided(4), grid_cells=20, entry_bits=14),
     pl("qpsk+psk8", loadable=True),
+    pl("qpsk+psk8", fixed_noise=True, snr_db=6),
 ]
 
 
@@ -89,6 +92,12 @@ def test_the_float_grid_is_exact_for_a_straight_line_and_converges_on_app():
         assert fine < coarse / 8 and fine < 0.02
 
 
+@pytest.mark.parametrize("snr_db", [-300, -40, 80, 300])
+def test_the_float_grid_is_finite_at_any_snr(snr_db):
+    y = np.array([0.9 + 0.1j, 1e100, -1e-100j])
+    assert np.isfinite(demap("psk8", y, snr_db=snr_db, detector="pl")).all()
+
+
 def test_the_float_grid_refuses_priors():
     with pytest.raises(SoftmapError, match="priors on DSM only"):
         detect(modulation("psk8"), [0.1j], 0.1, [[0, 1, 0]], detector="pl")
@@ -106,8 +115,8 @@ def test_a_sign_bit_has_no_favourite_sign():
 def test_each_mode_has_a_table_at_its_own_snr():
     assert [pl("dvbs2", snr_db=13)._mode_snr_db(mode) for mode in range(4)] == [4, 7, 10, 13]
     design = pl("psk8+psk8", table_snr_db="0,15")
-    losses = [[core_loss_db(design, mode, snr, symbols=4000) for snr in (0, 15)] for mode in (0, 1)]
-    assert losses[0][0] < 0.05 < losses[1][0]
+    own, other = (core_loss_db(design, mode, 0, symbols=4000) for mode in (0, 1))
+    assert own < 0.05 < other
 
 
 def test_the_exported_tables_hold_the_llr_times_n0():

@@ -13,7 +13,7 @@ from softmap.golden.modulations.modulation import Component
 from .supporting_points import deviation, exact_llrs, least_distance, sampled_grid, spans
 
 _MOST_LOSS_DB = 0.015  # of the interpolation, which leaves the rest of 0.05 dB to the rounding
-_CELL_DEVIATIONS, _WIDEST_CELL = 1.75, 0.4  # no cell is wider, in noise deviations and in y
+_CELL_DEVIATIONS = 1.75  # of the noise; no cell is wider
 _CLEAR_DEVIATIONS = 6  # between the closest points; at a higher SNR, the same grid serves
 _SYMBOLS = 8192
 _AXIS_CELLS = (31, 63, 255, 511, 1023)
@@ -31,7 +31,7 @@ def cell_counts(*, in_plane: bool, modes: int = 1) -> list[int]:
 
 def cells_across(span: float, snr_db: float) -> float:
     """Return the fewest cells that are worth trying for a span of y."""
-    return span / min(_CELL_DEVIATIONS * deviation(snr_db), _WIDEST_CELL)
+    return span / (_CELL_DEVIATIONS * deviation(snr_db))
 
 
 @functools.lru_cache(maxsize=256)
