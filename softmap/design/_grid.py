@@ -108,7 +108,7 @@ class Tables:
     table_snr_db: Setting[Any] = Setting(
         str,
         "Es/N0 in dB at which each mode's table is made, such as 1,6.5,10,13.",
-        default_text="`--snr` for the largest mode, and for each other one as much less as its usual SNR is",
+        default_text="`--snr` for the largest mode; the others keep their usual distance below it",
         parse=_snr_list,
         flag="--table-snr",
     )
