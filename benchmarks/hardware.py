@@ -108,11 +108,11 @@ GROWTH = {
 }
 
 
-def measure(target: Target, *, route: bool = True) -> dict[str, Any]:
+def measure(target: Target, *, route: bool = True, seeds: int = len(SEEDS)) -> dict[str, Any]:
     if target.design is None:
         return {"core": target.label, "skipped": True}
     area = synthesise(target.design, seed=SEEDS[0], route=route)
-    more = SEEDS[1:] if route and area.lut4 <= MOST_LUTS_FOR_ALL_SEEDS else ()
+    more = SEEDS[1:seeds] if route and area.lut4 <= MOST_LUTS_FOR_ALL_SEEDS else ()
     runs = [area, *(synthesise(target.design, seed=seed) for seed in more)]
     clocks = [run.fmax_mhz or 0.0 for run in runs] if route else []
     mhz = statistics.median(clocks or [0.0])
@@ -155,11 +155,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--output", type=Path, required=True)
     parser.add_argument("--jobs", type=int, default=thread_count())
+    parser.add_argument("--seeds", type=int, choices=SEEDS, default=len(SEEDS))
     parser.add_argument("--pack-only", nargs="*", default=[], metavar="TEXT", help=PACK_ONLY)
     options = parser.parse_args()
 
     def row(target: Target) -> dict[str, Any]:
-        return measure(target, route=not any(text in target.label for text in options.pack_only))
+        route = not any(text in target.label for text in options.pack_only)
+        return measure(target, route=route, seeds=options.seeds)
 
     with ThreadPoolExecutor(options.jobs) as pool:
         rows, growth = pool.map(row, TARGETS), pool.map(area_only, GROWTH)
