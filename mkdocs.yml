@@ -37,9 +37,10 @@ plugins:
 
 nav:
   - index.md
-  - Tutorials: [tutorial.md]
-  - Cores: [designs.md, settings.md, modulations.md, detectors.md, cores.md, ports.md, verification.md, boards.md]
+  - Tutorials: [tutorial.md, tutorial-dvbs2.md]
+  - Cores: [designs.md, settings.md, modulations.md, detectors.md, cores.md, ports.md, verilog.md, verification.md, boards.md]
+  - receiver.md
   - Captures: [files.md, conventions.md]
-  - Analysis: [exit.md, ber.md, explore.md]
+  - Analysis: [exit.md, ber.md, codes.md, explore.md]
   - The papers: [systems.md, reproduce.md]
   - Reference: [api.md, performance.md, limits.md, architecture.md]

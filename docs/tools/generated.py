@@ -6,7 +6,9 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from softmap import Design
 from softmap.design.settings import GROUPS
+from softmap.hdl._diagram import block_diagram
 from softmap.support.storage import write_files
 
 DOCS = Path(__file__).resolve().parents[1]
@@ -83,9 +85,19 @@ def _text(x: int, y: int, text: str, style: str = "") -> str:
     return f'<text x="{x}" y="{y}" {style}>{escape(text)}</text>'
 
 
+def receiver_picture() -> str:
+    """Return the block diagram of the papers' receiver, as its datasheet has it."""
+    drawing = block_diagram(Design("dsm8", block="receiver", code="ircc", info_bits=16384))
+    return drawing.replace("<svg ", '<svg font-family="sans-serif" style="background:#fff" ', 1)
+
+
 def generated_files() -> dict[str, str]:
     """Return the content of each generated file, by its path within the manual."""
-    return {"settings.md": settings_page(), "images/layout.svg": layout_picture()}
+    return {
+        "settings.md": settings_page(),
+        "images/layout.svg": layout_picture(),
+        "images/receiver.svg": receiver_picture(),
+    }
 
 
 if __name__ == "__main__":
