@@ -46,6 +46,7 @@ build/bench-venv/.ready: pyproject.toml
 bench: $(VENV)/.dev build/bench-venv/.ready
 	$(BIN)/python benchmarks/hardware.py --output $(BENCH)/hardware.json
 	$(BIN)/python benchmarks/area_fit.py --output $(BENCH)/area.json
+	$(BIN)/python benchmarks/grid_loss.py --output $(BENCH)/grid_loss.json
 	build/bench-venv/bin/python benchmarks/software.py --output $(BENCH)/software.json
 	$(BIN)/python benchmarks/decoders.py --output $(BENCH)/decoders.json
 	$(BIN)/python benchmarks/receiver.py --output $(BENCH)/receiver.json

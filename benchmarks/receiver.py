@@ -16,6 +16,7 @@ from softmap.analysis.ber.systems import SystemCurve, draw_curves
 from softmap.boards import synthesise
 from softmap.fixedpoint import FrameModel
 from softmap.fixedpoint.iterative.stimulus import noisy_frame
+from softmap.hdl.iterative.clocks import frame_clocks
 from softmap.sim.frames import FrameSimulator
 from softmap.support.plotting import figure, save_figure
 
@@ -82,7 +83,9 @@ def area() -> Iterator[Row]:
     core = synthesise(RECEIVER)
     detail = f"{core.ff:,} flip-flops, {core.bram} RAM blocks, {core.dsp} DSPs"
     yield at_most("Area of the receiver", core.lut4, "LUT4", 20_000, detail)
-    yield at_least("Clock of the receiver", core.fmax_mhz, "MHz", 100, "one seed")
+    rate = LINK["info_bits"] * core.fmax_mhz / frame_clocks(RECEIVER, iterations=30)
+    detail = f"one seed; {rate:.2f} Mbit/s of information at 30 iterations a frame"
+    yield at_least("Clock of the receiver", core.fmax_mhz, "MHz", 100, detail)
 
 
 if __name__ == "__main__":

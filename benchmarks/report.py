@@ -1,6 +1,10 @@
-"""Write the performance page from the benchmarks' results: `report.py FOLDER PAGE`."""
+"""Write the manual's figures from the benchmarks' results: `report.py FOLDER PAGE`.
+
+Those of the receiver go between two marks in its own page, which lies beside `PAGE`.
+"""
 
 import json
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -12,6 +16,7 @@ PAGE = """\
 # Performance
 
 `make bench` measures everything here and writes this page. A missed target is marked **missed**.
+[The receiver](receiver.md#the-papers-link) has its figures on its own page.
 
 ## Hardware
 
@@ -112,11 +117,22 @@ def software_row(row: dict[str, Any]) -> list[Any]:
     return [row["work"], shown, goal(row["target"], row["met"]), row["detail"]]
 
 
+def measured(*results: dict[str, Any]) -> str:
+    rows = (software_row(row) for result in results for row in result["rows"])
+    return table(["Work", "Measured", "Target", "Detail"], rows)
+
+
+def write_between_marks(page: Path, text: str) -> None:
+    marks = r"(?s)(?<=<!-- measured -->\n).*(?=<!-- /measured -->)"
+    write_file(page, re.sub(marks, lambda _: f"\n{text}\n\n", page.read_text()))
+
+
 def main(folder: Path, page: Path) -> None:
-    hardware, area, grid, software = (
+    hardware, area, grid, software, decoders, receiver = (
         json.loads((folder / f"{name}.json").read_text())
-        for name in ("hardware", "area", "grid_loss", "software")
+        for name in ("hardware", "area", "grid_loss", "software", "decoders", "receiver")
     )
+    write_between_marks(page.with_name("receiver.md"), measured(receiver))
     heads = ["Design", "LUT4", "FF", "DSP", "RAM", "Combined", "Latency", "MHz", "G LLR/s"]
     kinds = ["Float max-log", "Core, −3 dB", "Core", "Core, +3 dB", "Core, fading"]
     growth = [
@@ -129,9 +145,7 @@ def main(folder: Path, page: Path) -> None:
         losses=table(["Constellations", "Count", *kinds], map(loss_row, grid.pop("rows"))),
         growth=table(["Design", "LUT4", "FF", "LUT4 / N²"], growth),
         machine=software["machine"],
-        software=table(
-            ["Work", "Measured", "Target", "Detail"], map(software_row, software["rows"])
-        ),
+        software=measured(software, decoders),
         **area,
         **grid,
     )
