@@ -12,7 +12,7 @@ from softmap.hdl.interface import PRIORS, RESULTS, SAMPLES, Beats, Interface
 from ._script import Beat, Payload, Phase
 
 _END_CHANCE = 0.1  # that a beat ends its frame
-_ODD_FRAME_CHANCE = 0.1  # that a frame has too few priors, and again that it has too many
+_ODD_FRAME_CHANCE = 0.2  # that a frame has too few priors, and again that it has too many
 _FRAME_GAP = 2  # clocks that a gearbox may lose at the end of a frame
 
 

@@ -30,7 +30,13 @@ def simulate(folder):
     "design",
     [
         SMALL,
-        Design("bpsk+qpsk", llrs_per_beat=3, symbols_per_beat=2, llr_coding="sign-magnitude"),
+        Design(
+            "bpsk+qpsk",
+            posterior=True,
+            llrs_per_beat=3,
+            symbols_per_beat=2,
+            llr_coding="sign-magnitude",
+        ),
         pytest.param(Design("dsm6", detector="maxlog"), marks=pytest.mark.slow),
         pytest.param(Design("psk8", detector="pl", loadable=True), marks=pytest.mark.slow),
         pytest.param(Design("psk8", block="soft-mapper", fold=5), marks=pytest.mark.slow),

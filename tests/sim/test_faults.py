@@ -32,7 +32,7 @@ DESIGNS = [
     Design("qam64", detector="pl"),
     Design("qpsk+psk8", detector="pl", loadable=True),
     Design("pi2-bpsk+qam16", detector="maxlog", priors=False),
-    Design("bpsk+qpsk", detector="maxlog", llrs_per_beat=3, llr_coding="sign-magnitude"),
+    Design("bpsk+qpsk", posterior=True, llrs_per_beat=3, llr_coding="sign-magnitude"),
     Design("psk8", block="mapper"),
     Design("dsm4", block="soft-mapper"),
 ]

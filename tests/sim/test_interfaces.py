@@ -18,7 +18,8 @@ from softmap.sim.regression import run_regression
 
 pytestmark = pytest.mark.icarus
 SLOW = pytest.mark.slow
-GEARED = Design("bpsk+qpsk", detector="maxlog", llrs_per_beat=3, user_bits=2, llr_bits=9)
+# A-posteriori, since the extrinsic LLRs of these modulations do not depend on the priors.
+GEARED = Design("bpsk+qpsk", posterior=True, llrs_per_beat=3, user_bits=2, llr_bits=9)
 LOADABLE = Design("qpsk+psk8", detector="pl", loadable=True, grid_cells=4)
 
 
@@ -77,7 +78,7 @@ def test_large_cores_under_verilator(design):
     ),
 )
 def test_random_interfaces(modulation, chosen):
-    assert_passes(Design(modulation, detector="maxlog", stage_depth=4, **chosen))
+    assert_passes(Design(modulation, detector="maxlog", posterior=True, stage_depth=4, **chosen))
 
 
 @pytest.mark.parametrize(("per_beat", "clocks"), [(3, 800), (4, 600), (5, 600)])
