@@ -51,12 +51,14 @@ class Page:
     def comment(self, text: str, indent: int = 2) -> None:
         self.lines += _wrapped(comment_text(text), " " * indent + "// ", " " * indent + "// ")
 
-    def header(self, name: str, ports: Sequence[Port]) -> None:
+    def header(self, name: str, ports: Sequence[Port], blocks: Sequence[Block]) -> None:
+        """Add the module's ports. A register is a wire here, if an instance holds it."""
+        registers = {line.target for block in blocks for line in block.lines if line.is_clocked}
         rows = [
             (f"{way:6} wire", "", net)
             if isinstance(net, str)
             else (
-                f"{way:6} {'reg ' if way == 'output' and net.kind == 'register' else 'wire'}",
+                f"{way:6} {'reg ' if net in registers else 'wire'}",
                 type_text(shape_of_net(net)),
                 self.names[net],
             )

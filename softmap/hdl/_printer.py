@@ -85,7 +85,7 @@ class _Printer:
         own = [item for item in items if isinstance(item, Block)]
         page = Page(dict([*self.function_names.items(), *names.items()]), {net for _, net in ports})
         page.comment(comment, 0)
-        page.header(name, ports)
+        page.header(name, ports, own)
         used = (t for block in own for t in block.tokens() if isinstance(t, Function))
         for function in dict.fromkeys(used):
             self._function(page, function)

@@ -30,6 +30,7 @@ FAMILIES = [
     Design("dsm8", detector="pl", priors=False),
     ROM,
     PACKED,
+    QAM16.replace(symbols_per_beat=2),
     Design("qam64", detector="maxlog", priors=False, llr_coding="sign-magnitude"),
     Design("qam4+psk8", fold=3),
     Design("psm4", detector="gaussian"),

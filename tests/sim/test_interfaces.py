@@ -5,7 +5,7 @@ import subprocess
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from softmap import Design
@@ -62,7 +62,7 @@ def test_large_cores_under_verilator(design):
 
 
 @SLOW
-@settings(max_examples=25)
+@settings(max_examples=25, phases=[Phase.generate])
 @given(
     st.sampled_from(["bpsk", "dsm3", "bpsk+qpsk", "qpsk+qam16", "pi2-bpsk+qpsk", "dsm1+dsm3"]),
     st.fixed_dictionaries(
