@@ -70,16 +70,22 @@ class CriticalPath:
 class Attribution:
     """Gives each cell of a Yosys netlist the name of a net of the Verilog.
 
-    `sections` has each net's section, in the order of the text.
+    `sections` has each net's section, in the order of the text. Yosys may keep a net under one of
+    its `aliases` only.
     """
 
-    def __init__(self, netlist: Path, top: str, sections: Mapping[str, str]) -> None:
+    def __init__(
+        self, netlist: Path, top: str, sections: Mapping[str, str], aliases: Mapping[str, str]
+    ) -> None:
         module = json.loads(netlist.read_bytes())["modules"][top]
         self._cells, self._nets, self._sections = module["cells"], module["netnames"], sections
+        bits: dict[str, list[Any]] = defaultdict(list)
+        for name, net in self._nets.items():
+            while name in aliases:
+                name = aliases[name]
+            bits[name] += net["bits"]
         # Of a bit's several names, the first in the text is the one that drives it.
-        self._names: dict[Any, str] = {}
-        for name in reversed([name for name in sections if name in self._nets]):
-            self._names |= dict.fromkeys(self._nets[name]["bits"], name)
+        self._names = {bit: name for name in reversed(list(sections)) for bit in bits[name]}
         self._drivers = {bit: name for name in self._cells for bit in self._bits(name, "output")}
         self._owners: dict[str, str] = {}
         for bit, cell in self._drivers.items():

@@ -83,7 +83,7 @@ def synthesise(
         >>> result.critical_path.section  # doctest: +SKIP
         'Each size is scaled by 1/N0, rounded, saturated and given its sign.'
     """
-    from softmap.hdl.verilog import sections, verilog
+    from softmap.hdl.verilog import aliases, sections, verilog
 
     _check(target, seed, native)
     family = FAMILIES[target]
@@ -97,6 +97,7 @@ def synthesise(
         native=native,
         symbols_per_clock=_symbols_per_clock(design),
         sections=sections(design),
+        aliases=aliases(design),
     )
 
 
@@ -123,8 +124,12 @@ def synthesise_verilog(
     native: bool = False,
     symbols_per_clock: float = 1.0,
     sections: Mapping[str, str] | None = None,
+    aliases: Mapping[str, str] | None = None,
 ) -> Synthesis:
-    """Synthesise any Verilog whose clock is `aclk`. `sections` gives each net's section."""
+    """Synthesise any Verilog whose clock is `aclk`.
+
+    With its nets' `sections` and `aliases`, the result has the areas and the critical path.
+    """
     _check(target, seed, native)
     family = FAMILIES[target]
     folder = netlist = netlist_folder(text, top, target, native=native)
@@ -142,7 +147,7 @@ def synthesise_verilog(
     )
     if sections is None:
         return result
-    traced = Attribution(netlist / "core.json", top, sections)
+    traced = Attribution(netlist / "core.json", top, sections, aliases or {})
     path = traced.critical_path((folder / LOG).read_text(errors="replace")) if fmax_mhz else None
     return replace(result, sections=traced.areas(family), critical_path=path)
 

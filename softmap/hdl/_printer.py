@@ -1,13 +1,13 @@
 """A circuit as Verilog-2005 text, with its names, its sections and their comments."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ._expressions import Expressions, Token
 from ._page import ARGUMENT, Page, shape_of_net, type_text
-from ._parts import Block, Line, Named, Port, fold_repeated_parts
+from ._parts import Block, Instance, Line, Named, Port, fold_repeated_parts
 from .circuit import Circuit, Function, Memory, Section, Statement
 
 
@@ -15,12 +15,14 @@ class Printed(NamedTuple):
     """Verilog text, and the comment of the section that holds each net and memory in it.
 
     The keys are hierarchical names, such as `u_i.step3_s5`. `initialised` holds the memories
-    that have contents.
+    that have contents. `aliases` leads from each further name that a port of an instance gives a
+    net to the name at the port's driving side.
     """
 
     text: str
     sections: dict[str, str]
     initialised: dict[str, Memory]
+    aliases: dict[str, str]
 
 
 def print_circuit(circuit: Circuit, name: str) -> Printed:
@@ -41,6 +43,7 @@ def print_circuit(circuit: Circuit, name: str) -> Printed:
         "\n".join(printer.modules),
         {path: comment for path, (_, comment) in found.items()},
         {path: x for path, (x, _) in found.items() if isinstance(x, Memory) and x.contents},
+        printer.aliases[name],
     )
 
 
@@ -51,6 +54,7 @@ class _Printer:
     def __post_init__(self) -> None:
         self.expressions = Expressions(self.circuit)
         self.modules: list[str] = []
+        self.aliases: dict[str, dict[str, str]] = defaultdict(dict)  # by module
         self.function_names = _function_names(self.circuit.functions.values())
 
     def block(self, section: Section) -> Block:
@@ -105,6 +109,7 @@ class _Printer:
                     module, kind.comment, kind.ports, kind.blocks, kind.names, depth + 1
                 )
             page.instance(module, item)
+            self.aliases[name] |= _aliases(item, names, self.aliases[module])
             sections |= {f"{item.name}.{net}": where for net, where in inner[module].items()}
         page.start_values(own)
         self.modules[place] = "\n".join([*page.lines, "endmodule\n"])
@@ -126,6 +131,17 @@ class _Printer:
             body = Expressions(scratch).assigned(function.apply(argument), result.width)
             page.wrap(f"{name} = {page.text(body)};", 4)
         page.lines.append("  endfunction")
+
+
+def _aliases(instance: Instance, names: dict[Named, str], inner: dict[str, str]) -> dict[str, str]:
+    """Return the aliases within an instance and at its ports, as the module around it sees them."""
+    prefix, kind = f"{instance.name}.", instance.kind
+    found = {prefix + alias: prefix + name for alias, name in inner.items()}
+    for (way, port), net in zip(kind.ports, instance.connections, strict=True):
+        if not isinstance(port, str) and not isinstance(net, str):
+            inside, outside = prefix + kind.names[port], names[net]
+            found |= {inside: outside} if way == "input" else {outside: inside}
+    return found
 
 
 def _merge_single_use_wires(blocks: list[Block]) -> list[Block]:

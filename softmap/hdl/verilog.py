@@ -37,6 +37,11 @@ def sections(design: Design) -> dict[str, str]:
     return dict(json.loads((_printed(design) / "sections.json").read_bytes()))
 
 
+def aliases(design: Design) -> dict[str, str]:
+    """Return the name at the driving side of each port of an instance, by that at its other."""
+    return dict(json.loads((_printed(design) / "aliases.json").read_bytes()))
+
+
 def convert(circuit: Circuit, name: str) -> str:
     """Return any circuit as a module with `aclk` and `aresetn`."""
     from ._printer import print_circuit
@@ -57,6 +62,7 @@ def _printed(design: Design) -> Path:
         text = "".join([*parts, *waivers, "\n", printed.text, "\n/* verilator lint_restore */\n"])
         (folder / "core.v").write_bytes(text.encode())
         (folder / "sections.json").write_text(json.dumps(printed.sections))
+        (folder / "aliases.json").write_text(json.dumps(printed.aliases))
 
     sources = source_digest("golden", "link", "design", "fixedpoint", "hdl")
     return cached_folder("verilog", digest(design._toml(), sources, version("amaranth")), build)

@@ -6,8 +6,9 @@ import pytest
 
 from softmap import Design, SoftmapError
 from softmap.boards import synthesise
+from softmap.boards._attribution import Attribution
 from softmap.boards.synthesis import synthesise_verilog
-from softmap.hdl.verilog import sections
+from softmap.hdl.verilog import aliases, sections
 from softmap.support import toolchain
 
 # More ports than any package has pins, and a cost that can be counted by hand: 400 + 200
@@ -87,6 +88,17 @@ def test_the_multipliers_are_found_in_the_section_that_scales(target):
     assert (result.critical_path is None) == (target == "xilinx")
     if target == "ecp5":
         assert re.fullmatch(r"u_[iq]\.bit\d_product_s\d+", result.critical_path.end)
+
+
+def test_a_register_that_survives_only_as_an_instances_port_keeps_its_name(tmp_path):
+    design = Design("qam16", detector="maxlog", priors=False, symbols_per_beat=2)
+    port = next(name for name in aliases(design) if name.startswith("u_sym1.u_q.y_s"))
+    cell = {"type": "TRELLIS_FF", "port_directions": {"Q": "output"}, "connections": {"Q": [7]}}
+    module = {"cells": {"ff": cell}, "netnames": {port: {"bits": [6, 7]}}}
+    (tmp_path / "core.json").write_text(json.dumps({"modules": {"top": module}}))
+    traced = Attribution(tmp_path / "core.json", "top", sections(design), aliases(design))
+    log = f"Critical path report for clock a\n Net {port}[1]\n Sink ff.D\n1 ns logic, 2 ns routing"
+    assert traced.critical_path(log).start == port.replace("u_q.y", "q")
 
 
 def test_a_missing_extra_names_the_command_that_installs_it(cli, without_package):
