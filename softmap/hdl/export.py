@@ -52,7 +52,8 @@ def generate(design: Design, folder: str | os.PathLike[str]) -> dict[str, Any]:
     if folder.exists() and not folder.is_dir():
         raise SoftmapError(f"cannot generate into {folder}: it is not a folder")
     ours, untouched = _earlier_files(folder)
-    source, bench, tables = f"{design.name}.v", f"{design.name}_tb.v", _tables(design)
+    # The testbench has a folder of its own, so that `*.v` names only what can be synthesised.
+    source, bench, tables = f"{design.name}.v", f"testbench/{design.name}_tb.v", _tables(design)
     vectors = vector_files(design, bench)
     files = {
         source: verilog(design),

@@ -22,7 +22,7 @@ def pristine(tmp_path_factory):
 
 
 def simulate(folder):
-    subprocess.run(["iverilog", "-g2005", "core_tb.v", "core.v"], cwd=folder, check=True)
+    subprocess.run(["iverilog", "-g2005", "testbench/core_tb.v", "core.v"], cwd=folder, check=True)
     return subprocess.run(["vvp", "a.out"], cwd=folder, capture_output=True, text=True)
 
 

@@ -190,7 +190,13 @@ def test_a_constellation_name_stays_text(tmp_path):
         Modulation.from_points([1, 1j, -1, -2j], name=name), direct_lut=True, snr_db=5, y_bits=3
     )
     manifest = generate(design, tmp_path)
+    assert [path.name for path in tmp_path.glob("*.v")] == manifest["files"]
     assert lint(tmp_path, "-Wall", *manifest["files"]) == []
+    assert lint(tmp_path, "--timing", manifest["testbench"], *manifest["files"]) == []
+    assert (
+        slang(*((tmp_path / n).read_text() for n in (manifest["testbench"], *manifest["files"])))
+        == ""
+    )
     subprocess.run(["cc", "-fsyntax-only", "-xc", tmp_path / "tables" / "tables.h"], check=True)
     assert "<script>" not in (tmp_path / "datasheet.html").read_text()
     assert Design.load(tmp_path / "design.toml") == design
