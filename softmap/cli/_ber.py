@@ -43,7 +43,9 @@ def command(
     target_ber: shared.TargetBer = 1e-2,
     design_snr: Annotated[
         float | None,
-        typer.Option(help="The design's own Es/N0: built in by --fixed-noise; starts the search."),
+        typer.Option(
+            help="The design's own Es/N0: for fixed noise and pl's tables; starts the search."
+        ),
     ] = None,
     mode: Mode = 0,
     port: shared.Port = None,

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtri
 
-from softmap.analysis.ber.engine import FrameErrors, Framing
+from softmap.analysis.ber.engine import Framing, Tally
 from softmap.analysis.ber.waterfall import Waterfall
 
 SPREAD_DB, TARGET = 0.12, 0.02
@@ -19,25 +19,22 @@ class KnownLink:
     shift_db: float = 0.0
     own_db: float = 0.0
     framing = Framing(14_400, 1, 2000, 1)
-    key = ""
 
-    def run(self, snr_db, frames):
-        shared, own = np.random.default_rng((self.seed, frames.start)).normal(size=(2, len(frames)))
-        thresholds = 5 + self.shift_db + SPREAD_DB * shared + self.own_db * own
-        return [FrameErrors([count]) for count in (thresholds > snr_db).tolist()]
+    def failed(self, snr_db, frames):
+        shared, own = np.random.default_rng(self.seed).normal(size=(2, frames))
+        return 5 + self.shift_db + SPREAD_DB * shared + self.own_db * own > snr_db
 
 
 @pytest.fixture(autouse=True)
-def without_storage(monkeypatch):
+def without_the_engine(monkeypatch):
     """Fill the tallies directly, which is far quicker than through stored jobs."""
-    from softmap.analysis.ber import engine, waterfall
 
     def simulate(links, rule, runner, what):
         ((snr, link),) = links.items()
-        errors = [frame.history[0] for frame in link.run(snr, range(rule.frames))]
-        return {snr: engine.Tally(errors, [1.0] * len(errors), len(errors), [], [[sum(errors)]])}
+        errors = link.failed(snr, rule.frames).astype(int)
+        return {snr: Tally(errors, [1.0] * len(errors), len(errors), [], [[errors.sum()]])}
 
-    monkeypatch.setattr(waterfall, "simulate", simulate)
+    monkeypatch.setattr("softmap.analysis.ber.waterfall.simulate", simulate)
 
 
 def crossing(link):

@@ -89,3 +89,12 @@ def test_a_standards_code_with_minsum_names_its_settings_and_warns_of_clipping(c
     assert [p["fer"] for p in run.json["points"]] == [1, 0]
     assert run.json["decoder"].endswith("scale=8") and run.json["interleaver"] == "standard"
     assert "clip the core's 8-bit LLRs at 3.88 nats" in run.err
+
+
+def test_the_tables_of_pl_are_made_in_the_middle_of_the_sweep(cli):
+    def errors(*options):
+        link = ("--detector", "pl", "--code", "rep2", "--info-bits", 20_000, "--frames", 1)
+        run = cli("ber", "psk8", *link, "--snr", "-4,0", *options, "--json")
+        return [point["bit_errors"] for point in run.json["points"]]
+
+    assert errors() == errors("--table-snr", -2) != errors("--design-snr", 12)

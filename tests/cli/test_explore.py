@@ -26,9 +26,11 @@ def test_a_budget_that_nothing_meets_exits_1_with_the_nearest(cli, tmp_path):
 
 
 def test_each_mode_is_confirmed_with_its_code_and_the_report_shows_the_waterfalls(cli, tmp_path):
-    codes = ("--code", "nr:4000,6000", "--code", "nr:4500,6000", "--decoder", "minsum:5,sweeps=6")
+    codes = ("--code", "nr:8000,9600", "--code", "nr:8448,9600")
+    codes += ("--decoder", "minsum:5,sweeps=4,scale=2")
     design = ("qpsk+qam16", "--no-priors", "--detector", "maxlog", "--llr-bits", 5, "--llr-frac", 1)
-    options = ("--mode", "all", "--target-fer", 0.3, "--max-loss", 0.5, "--max-designs", 3)
+    options = ("--mode", "all", "--target-fer", 0.3, "--max-loss", 0.5, "--max-designs", 1)
+    options += ("--y-bits", 8, "--y-frac", 6, "--metric-frac", 2, "--table-bits", 0)
     found = cli("explore", *design, *codes, *options, "-o", tmp_path, "--json").json
     points = found["operating_points"]
     assert [(p["mode"], p["code"]) for p in points] == [(0, codes[1]), (1, codes[3])]

@@ -171,3 +171,10 @@ def test_a_link_refuses_what_it_cannot_honour():
         rates(Design("qam64-mb5"), 10)
     with pytest.raises(SoftmapError, match="no standard interleaver"):
         rates(Design("qpsk"), 10, code="conv:5,7", decoder="exact", interleaver="standard")
+
+
+def test_a_code_object_takes_the_decoder_too():
+    design, code = Design("qpsk", priors=False), parse_code("nr:200,400")
+    assert rates(design, 1.0, code=code, frames=32) == rates(design, 1.0, frames=32)
+    with pytest.raises(SoftmapError, match="cannot take the decoder"):
+        rates(design, 1.0, code=parse_code("rep2", 10))

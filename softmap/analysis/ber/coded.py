@@ -13,7 +13,7 @@ from softmap.analysis.runner.under_test import DetectorUnderTest
 from softmap.design import Design
 from softmap.link.codes.code import Code
 from softmap.link.codes.ldpc import minsum_settings
-from softmap.link.codes.names import parse_code
+from softmap.link.codes.names import as_code, parse_code
 from softmap.link.receiver import CHANNELS, MAX_ITERATIONS, interleaver_kind, refuse_shaping
 from softmap.support.errors import SoftmapError, unknown, whole_number
 from softmap.support.plotting import figure, literal, save_figure
@@ -164,7 +164,7 @@ def error_rates(
         snr_db: One Es/N0 in dB, or several.
         ebn0_db: One Eb/N0 in dB, or several, in place of `snr_db`.
         code: A name that `parse_code` knows, or a code.
-        decoder: The decoder of a code that is given by name, as `parse_code` takes it.
+        decoder: The decoder, as `parse_code` takes it.
         interleaver: `standard`, `random`, `spread`, `columns` or `none`. The default is that of the
             code's standard, and else `random`.
         outer_corrects: The most wrong bits in a frame that an outer code would correct. Such a
@@ -182,7 +182,8 @@ def error_rates(
         early_stop: Whether a frame ends once it is clean or has stopped improving.
         bound: Whether to measure the BER with error-free feedback too.
         target_ber: The BER up to which a frame counts as through, in the search for the cliff.
-        rebuild: Whether a design with fixed noise is built anew for each SNR.
+        rebuild: Whether a design with fixed noise is built anew for each SNR, and the tables of
+            `pl` are made at the middle of the SNRs.
         seed: The seed of the random numbers.
         scheduler: The address of a Dask scheduler to run on.
         fresh: Whether to compute stored results again.
@@ -210,7 +211,7 @@ def error_rates(
         link = ReceiverLink(design, dut, outer, channel, seed)
     else:
         dut = DetectorUnderTest(design, engine, mode, port)
-        outer = code if isinstance(code, Code) else parse_code(code, info_bits, decoder=decoder)
+        outer = as_code(code, info_bits, decoder)
         iterations = whole_number("the number of iterations", iterations, 1, MAX_ITERATIONS)
         link = CodedLink(
             dut,
@@ -246,6 +247,7 @@ def error_rates(
         points, cliff = _search_cliff(link, tallies, frames, target_ber)
     else:
         snrs = es_n0_list(snr_db, ebn0_db, link.framing.bits_db)
+        link = link.with_tables_at((min(snrs) + max(snrs)) / 2) if rebuild else link
         found = tallies(snrs, rule)
         points = [found[snr].point(snr, link.framing) for snr in snrs]
     return ErrorRates(

@@ -62,6 +62,15 @@ class CodedLink:
             return self
         return replace(self, dut=replace(self.dut, design=self.dut.design.replace(snr_db=snr_db)))
 
+    def with_tables_at(self, snr_db: float) -> Self:
+        """Return the link with its core's tables made at `snr_db`, if it leaves their SNR open."""
+        design = self.dut.design
+        if not design._is_on_grid or design.table_snr_db:
+            return self
+        snrs = [design._mode_snr_db(mode) for mode in range(len(design.modes))]
+        snrs[self.dut.mode] = snr_db
+        return replace(self, dut=replace(self.dut, design=design.replace(table_snr_db=snrs)))
+
     def run(self, snr_db: float, frames: range) -> list[FrameErrors]:
         with self.dut.demapper() as demapper:
             if self._is_vectorised:

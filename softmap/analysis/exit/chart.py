@@ -14,7 +14,7 @@ from softmap.design import Design
 from softmap.golden.information import capacity, mutual_information
 from softmap.link.codes.code import Code
 from softmap.link.codes.ircc import PAPER_WEIGHTS, RATES, ircc_name
-from softmap.link.codes.names import parse_code
+from softmap.link.codes.names import as_code
 from softmap.link.receiver import MAX_ITERATIONS, refuse_shaping, simulate_frame
 from softmap.support.errors import SoftmapError, whole_number
 from softmap.support.progress import progress
@@ -66,7 +66,7 @@ def exit_chart(
         estimator: `average` charges for LLRs of the wrong scale, and `histogram` forgives them.
         code: A name that `parse_code` knows, or a code. Each curve then gets a threshold: the least
             SNR at which `iterations` bring the BER below `target_ber`.
-        decoder: The decoder of a code that is given by name, as `parse_code` takes it.
+        decoder: The decoder, as `parse_code` takes it.
         info_bits: The information bits a frame, for a code that does not fix them.
         iterations: The most passes through detector and decoder.
         target_ber: The BER that marks the threshold.
@@ -95,8 +95,7 @@ def exit_chart(
     information = None if information_db is None else _information(first, snr_list(information_db))
     if code is None and (trajectory or fit_ircc):
         raise SoftmapError("a trajectory or a fit needs a code: give --code")
-    outer = parse_code(code, info_bits, decoder=decoder) if isinstance(code, str) else code
-    outer = outer and first.matched_to(outer)
+    outer = None if code is None else first.matched_to(as_code(code, info_bits, decoder))
     if fit_ircc and not (outer and outer.name == "ircc" and all(s.design.priors for s in duts)):
         raise SoftmapError("a fit starts from --code ircc, and needs designs with priors")
     loss_estimator = LossEstimator(stimulus, runner, outer, iterations, target_ber)

@@ -14,7 +14,7 @@ from softmap.analysis.runner.under_test import DetectorUnderTest
 from softmap.design import Design
 from softmap.link.codes.code import Code
 from softmap.link.codes.ldpc import minsum_settings
-from softmap.link.codes.names import parse_code
+from softmap.link.codes.names import as_code
 from softmap.link.receiver import MAX_ITERATIONS, interleaver_kind, refuse_shaping
 from softmap.support.errors import SoftmapError, whole_number
 from softmap.support.progress import note, progress
@@ -108,7 +108,7 @@ def explore(
             of the modes, and 3 dB lower for each bit fewer. A list of lists gives each its own.
         code: A name that `parse_code` knows, or a code. Of several, each mode gets its own, or a
             single mode gets all.
-        decoder: The decoder of a code that is given by name, as `parse_code` takes it.
+        decoder: The decoder, as `parse_code` takes it.
         target_fer: The frame error rate for the min-sum decoder, by default 0.01.
         interleaver: The bit interleaver in front of the min-sum decoder, as in `error_rates`.
         outer_corrects: The most wrong bits that an outer code corrects behind that decoder.
@@ -141,7 +141,7 @@ def explore(
     whole_number("the number of designs to synthesise", synth, 0, 1000)
     space = Space(design, bounds or {})
     named: Any = [] if code is None else code if isinstance(code, list | tuple) else [code]
-    codes = [c if isinstance(c, Code) else parse_code(c, info_bits, decoder=decoder) for c in named]
+    codes = [as_code(own, info_bits, decoder) for own in named]
     cases = cases_of(design, mode, snr_db, codes)
     if synth:
         from softmap.support.toolchain import find_tool
@@ -158,7 +158,7 @@ def explore(
         _fit_decoder(space, codes, design.llr_bits)
         budget = fer = FerBudget(design, cases, stimulus, runner, limit, target_fer, **options)
         start, minsum = {"llr_bits": fer.decoder.input, "llr_frac": fer.likely_frac}, fer.decoder
-    elif target_fer is not None or interleaver or outer_corrects or decoder.startswith("minsum"):
+    elif target_fer is not None or interleaver or outer_corrects or "minsum" in str(decoder):
         raise SoftmapError(
             "a budget on the frame error rate, with its interleaver and outer code, needs both an "
             "LDPC code and --decoder minsum"

@@ -79,6 +79,20 @@ def parse_code(name: str, info_bits: int = 10_000, *, decoder: str = "exact") ->
     return code
 
 
+def as_code(code: str | Code, info_bits: int, decoder: str) -> Code:
+    """Return a code given by name or as an object. An LDPC object takes `minsum` too."""
+    if not isinstance(code, Code):
+        return parse_code(code, info_bits, decoder=decoder)
+    if decoder in ("exact", "maxlog"):
+        return code
+    from .ldpc import Ldpc
+
+    algorithm, _, settings = str(decoder).partition(":")
+    if algorithm not in DECODERS or not isinstance(code, Ldpc):
+        raise SoftmapError(f"{code.name[:40]} cannot take the decoder {decoder}")
+    return code._with_decoder(_ldpc_decoder(algorithm, settings))
+
+
 def _other_code(name: str, info_bits: int, maxlog: bool) -> Code:
     text = name.strip().lower()
     if text == "none":
