@@ -105,7 +105,7 @@ def threshold_offset(modulation, code, snr_db, fer):
     """
     link = link_of(modulation, code, "exact:sweeps=25", 8)
     tail = -ndtri(fer) * spread_db(link.dut.modulation, snr_db - 0.2, link.framing.symbols)
-    offset = Waterfall(link, Runner(), 0.5, 7).crossing(snr_db - tail).snr_db + tail - snr_db
+    offset = Waterfall(link, Runner(), 0.5, 2).crossing(snr_db - tail).snr_db + tail - snr_db
     print(f"\n{modulation} with {code}: {offset:+.3f} dB, with a tail of {tail:.2f}", end="")
     return offset
 

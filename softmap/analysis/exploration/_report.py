@@ -12,11 +12,12 @@ import jinja2
 import numpy as np
 from matplotlib import ticker
 
+from softmap.hdl.area import BRAM_LUTS, DSP_LUTS
 from softmap.support.plotting import figure, literal, svg_text
 from softmap.support.progress import note
 from softmap.support.storage import write_files
 
-from .findings import BRAM_LUTS, DSP_LUTS, Candidate, Findings
+from .findings import Candidate, Findings
 from .space import UNLIMITED
 
 if TYPE_CHECKING:

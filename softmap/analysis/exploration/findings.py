@@ -11,10 +11,9 @@ from softmap.analysis.ber.points import BerPoint
 from softmap.analysis.exit.results import Loss
 from softmap.analysis.exit.transfer import Floats
 from softmap.design import Design
+from softmap.hdl.area import BRAM_LUTS, DSP_LUTS
 
 from .space import Choice
-
-BRAM_LUTS, DSP_LUTS = 400, 540  # an ECP5-85F has 83,640 LUT4s, 208 block RAMs and 156 DSPs
 
 
 @dataclass(frozen=True)
