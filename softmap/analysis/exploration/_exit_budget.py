@@ -106,10 +106,10 @@ class ExitBudget:
             points=max(self._stimulus.points, _CONFIRM_POINTS),
             symbols=max(self._stimulus.symbols, _CONFIRM_SYMBOLS),
         )
-        judge = ExitBudget(self._design, self.cases, independent, self.runner, *self._convergence)
+        fresh = ExitBudget(self._design, self.cases, independent, self.runner, *self._convergence)
 
         def again(candidate: Candidate) -> Candidate:
-            (found,) = judge.measure([candidate.design])
+            (found,) = fresh.measure([candidate.design])
             figures = ("loss", "loss_db", "margin_db", "saturation", "_points")
             return replace(candidate, **{name: getattr(found, name) for name in figures})
 

@@ -12,6 +12,7 @@ import jinja2
 import numpy as np
 from matplotlib import ticker
 
+from softmap.golden.detectors import all_detectors
 from softmap.hdl.area import BRAM_LUTS, DSP_LUTS
 from softmap.support.plotting import figure, literal, svg_text
 from softmap.support.progress import note
@@ -69,6 +70,7 @@ def _html(result: Findings) -> str:
         r=result,
         images=images,
         rates=_RATES,
+        detectors=all_detectors(),
         unlimited=UNLIMITED,
         luts=(BRAM_LUTS, DSP_LUTS),
         decibels=_decibels,
