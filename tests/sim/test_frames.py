@@ -84,16 +84,18 @@ def test_a_wrong_decision_is_reported_with_its_frame_and_a_waveform(tmp_path):
 @slow
 def test_the_engines_of_ber_agree_on_a_receiver(cli):
     link = ("qam16-sp", "--block", "receiver", "--code", "conv:5,7", "--info-bits", 1000)
-    points = {
-        engine: cli(
-            "ber", *link, "--snr", "6.5,9", "--frames", 20, "--engine", engine, "--json"
-        ).json["points"]
-        for engine in ("float", "fixed", "rtl")
-    }
-    for exact, fixed, rtl in zip(*points.values(), strict=True):
+
+    def points(engine, frames):
+        flags = ("--snr", "6.5,9", "--frames", frames, "--engine", engine, "--json")
+        return cli("ber", *link, *flags).json["points"]
+
+    for fixed, rtl in zip(points("fixed", 20), points("rtl", 20), strict=True):
         assert (fixed["bit_errors"], fixed["iterations"]) == (rtl["bit_errors"], rtl["iterations"])
-        assert abs(fixed["ber"] - exact["ber"]) < 0.3 * exact["ber"] + 2e-4
-    assert points["rtl"][0]["ber"] > 1e-3 > points["rtl"][1]["ber"]
+    # At the cliff, rounding decides the fate of single frames, so this takes many.
+    exact, fixed = points("float", 300), points("fixed", 300)
+    for a, b in zip(exact, fixed, strict=True):
+        assert abs(b["ber"] - a["ber"]) < 0.3 * a["ber"] + 2e-4
+    assert fixed[0]["ber"] > 1e-3 > fixed[1]["ber"]
 
 
 def test_a_stored_receiver_brings_its_link_to_ber(cli, tmp_path):
