@@ -13,6 +13,7 @@ from softmap.analysis import error_rates
 from softmap.fixedpoint import FrameModel
 from softmap.golden import awgn
 from softmap.hdl import generate
+from softmap.hdl.verilog import verilog
 from softmap.sim import verify
 from softmap.sim.frames import FrameSimulator
 
@@ -53,6 +54,15 @@ def test_the_regression_passes(design):
     assert verdict.passed, verdict.report
     kinds = ("frames of another length", "resets in mid-stream", "clocks with the output stalled")
     assert all(verdict.coverage[kind] for kind in kinds)
+
+
+def test_a_frame_of_several_pages_of_memory(monkeypatch):
+    monkeypatch.setattr("softmap.hdl.iterative._pages.PAGE_ROWS", 8)
+    monkeypatch.setattr("softmap.hdl.iterative._pages._LEAST_ROWS", 4)
+    design = receiver("dsm2", "rep2", info_bits=19, iterations=3, fold=2, name="paged")
+    assert "bank1_page2" in verilog(design)
+    verdict = verify(design, simulator="icarus", beats=1)
+    assert verdict.passed, verdict.report
 
 
 def test_a_generated_folder_has_a_testbench_and_the_interleaver(cli, tmp_path):

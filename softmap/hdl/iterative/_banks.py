@@ -8,6 +8,7 @@ from softmap.fixedpoint.iterative.frames import Framing
 from softmap.hdl.circuit import Circuit, Section, Wire
 from softmap.link.banked import SCRAMBLER_START, SCRAMBLER_TAPS
 
+from ._pages import PagedMemory
 from ._pieces import Counters, looked_up, registered
 
 
@@ -66,27 +67,25 @@ class Walk:
 
 
 class Banks:
-    """One memory for each bit of a symbol, with registers on both sides for the clock's sake."""
+    """One memory for each bit of a symbol.
 
-    READ_CLOCKS = 3
+    Attributes:
+        read_clocks: The clocks from the rows to their words.
+    """
 
     def __init__(self, circuit: Circuit, frames: Framing, width: int, comment: str) -> None:
         symbols, count = frames.interleaver.rows.shape
         section = circuit.section(comment)
         self.width = width
+        # A block RAM of single bits is deep enough without pages.
         self._memories = [
-            section.memory(f"bank{n}", width, symbols, ignores_collisions=True)
-            for n in range(count)
+            PagedMemory(section, f"bank{n}", width, symbols, width > 1) for n in range(count)
         ]
+        self.read_clocks = self._memories[0].read_clocks
 
     def read(self, section: Section, rows: Sequence[Wire]) -> list[Wire]:
-        """Return the word of each bank, `READ_CLOCKS` of the section's clocks later."""
-        words = []
-        for memory, row in zip(self._memories, rows, strict=True):
-            word = section.register(f"{memory.name}_output", self.width)
-            section.read(word, memory, registered(section, f"{memory.name}_read_row", row))
-            words.append(registered(section, f"{memory.name}_word", word))
-        return words
+        """Return the word of each bank, `read_clocks` of the section's clocks later."""
+        return [memory.read(section, row) for memory, row in zip(self._memories, rows, strict=True)]
 
     def write(
         self, section: Section, rows: Sequence[Wire], words: Sequence[Wire], enable: Wire
@@ -96,6 +95,6 @@ class Banks:
         for memory, row, word in zip(self._memories, rows, words, strict=True):
             stored = section.register(f"{memory.name}_input", self.width)
             section.drive(stored, word)
-            section.write(
-                memory, registered(section, f"{memory.name}_write_row", row), stored, enable
+            memory.write(
+                section, registered(section, f"{memory.name}_write_row", row), stored, enable
             )

@@ -9,6 +9,7 @@ from softmap.hdl.circuit import Circuit, Section, Wire
 from softmap.hdl.interface import Interface
 from softmap.hdl.operators import resized
 
+from ._pages import PagedMemory
 from ._pieces import registered
 
 
@@ -50,13 +51,20 @@ class FrameStore:
     """
 
     def __init__(
-        self, circuit: Circuit, ports: Ports, beats: int, name: str, answered: Wire
+        self,
+        circuit: Circuit,
+        ports: Ports,
+        beats: int,
+        name: str,
+        answered: Wire,
+        *,
+        is_paged: bool,
     ) -> None:
         section = circuit.section(
             f"A frame of {beats} beats is stored. Beats beyond those are dropped, up to tlast."
         )
         word, last = Cat(ports.fields.values()), ports["s_axis_tlast"]
-        self.memory = section.memory(name, len(word), beats, ignores_collisions=True)
+        self.memory = PagedMemory(section, name, len(word), beats, is_paged)
         is_open = section.register("input_open", 1, reset=1)
         count = section.register("input_count", range(max(beats, 2)), reset=0)
         too_long = section.register("input_too_long", 1, reset=0)
@@ -69,8 +77,8 @@ class FrameStore:
         fits = at_end & ~too_long
         self.complete = registered(section, "frame_complete", beat & last & fits, reset=0)
         self.refused = registered(section, "frame_refused", beat & last & ~fits, reset=0)
-        section.write(
-            self.memory,
+        self.memory.write(
+            section,
             registered(section, "input_place", count),
             registered(section, "input_word", word),
             registered(section, "input_written", beat),

@@ -38,7 +38,9 @@ class Receiver:
             "row_wanted",
             "write_advance",
         )
-        self._store = FrameStore(circuit, ports, frames.input_beats, "samples", answered)
+        self._store = FrameStore(
+            circuit, ports, frames.input_beats, "samples", answered, is_paged=True
+        )
         width = max(design.llr_bits, design.prior_bits)
         comment = "Code bit n has its LLR in bank n mod m, row n div m, for m bits a symbol."
         self._banks = Banks(circuit, frames, width, comment)
@@ -57,7 +59,7 @@ class Receiver:
         """Return the banks' words, whether they are a row for the decoder, and their enable."""
         section = self._circuit.section("The banks are read ahead, until a row has to wait.")
         state = Counters(section, self._clear)
-        valid = state.register("row_valid", Banks.READ_CLOCKS)
+        valid = state.register("row_valid", self._banks.read_clocks)
         flowing = section.wire("rows_flow", ~valid[-1] | self._wants_row)
         state.drive(valid, Cat(self._decoding, valid)[:-1], flowing)
         section = self._circuit.section(
@@ -68,7 +70,8 @@ class Receiver:
 
     def _demapper(self, words: list[Wire]) -> tuple[list[Wire], Wire, Wire]:
         """Return a symbol's LLRs, whether they are valid, and whether a symbol is being read."""
-        circuit, design, reads, wait = self._circuit, self._design, self._reads, Banks.READ_CLOCKS
+        circuit, design, reads = self._circuit, self._design, self._reads
+        wait = self._banks.read_clocks
         planned = plan(design._inner("demapper"))
         timing = Timing(circuit, design.fold, None)
         section = circuit.section("Each symbol's sample joins its priors, which are zero at first.")
@@ -77,10 +80,7 @@ class Receiver:
         slot = timing.phase[-wait % design.fold]
         issues = section.wire("symbol_read", self._demapping & ~all_read & slot)
         state.drive(all_read, reads.is_last, issues)
-        memory = self._store.memory
-        word = section.register("sample_output", memory.data.shape)
-        section.read(word, memory, registered(section, "sample_place", reads.count))
-        word = registered(section, "sample_word", word)
+        word = self._store.memory.read(section, reads.count)
         wires, offset = {}, 0
         for name, field in self._ports.fields.items():
             wires[name], offset = word[offset : offset + len(field)], offset + len(field)

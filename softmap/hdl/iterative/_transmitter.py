@@ -19,7 +19,7 @@ def describe_transmitter(circuit: Circuit, ports: Ports, frames: Framing) -> Non
     """Add a transmitter's logic to a circuit."""
     comment = "The transmitter takes in a frame, encodes it, and sends it. These flags flow back."
     answered, packing, leaves = promised(circuit, comment, "answered", "step_taken", "row_taken")
-    store = FrameStore(circuit, ports, frames.input_beats, "bytes", answered)
+    store = FrameStore(circuit, ports, frames.input_beats, "bytes", answered, is_paged=False)
     step = _encoder(circuit, frames, store, answered, packing)
     packer = Packer(circuit, frames.steps, step, frames.design.bits, clear=answered, taken=leaves)
     comment = "Code bit n lies in bank n mod m, row n div m, for m bits a symbol."
@@ -53,7 +53,8 @@ def _encoder(
     state.drive(valid, go | valid & ~taken)
     state.drive(over, is_last, go)
     byte = section.register("info_byte", 8)
-    section.read(byte, store.memory, place[3 : 3 + max((frames.info_bytes - 1).bit_length(), 1)])
+    (memory,) = store.memory.pages
+    section.read(byte, memory, place[3 : 3 + max((frames.info_bytes - 1).bit_length(), 1)])
     kind = next_kind(circuit, steps, clear, go)
 
     state.section = section = circuit.section(
@@ -87,7 +88,7 @@ def _mapper(
     clear: Wire,
 ) -> Section:
     """Read the symbols, map them and offer them; return the last section."""
-    planned, wait = plan(frames.design._inner("mapper").replace(fold=1)), Banks.READ_CLOCKS
+    planned, wait = plan(frames.design._inner("mapper").replace(fold=1)), banks.read_clocks
     stream = StallingStream(circuit, wait + planned.latency, 1)
     state = Counters(
         circuit.section("Symbols are read until the last, or one for a wrong length."), clear

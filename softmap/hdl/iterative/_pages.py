@@ -1,0 +1,61 @@
+"""A long memory, cut into pages that each fit the depth of one block RAM."""
+
+from softmap.hdl.circuit import Section, Wire
+from softmap.hdl.operators import choose
+
+from ._pieces import delayed, registered
+
+PAGE_ROWS = 2048
+_LEAST_ROWS = 512  # synthesis would build a shorter last page from LUTs
+
+
+class PagedMemory:
+    """A memory with registers on both sides of its read port, for the clock's sake.
+
+    A block RAM's output comes late in the clock, so each page's word is registered before one of
+    them is chosen.
+
+    Attributes:
+        read_clocks: The clocks from a row to its word.
+    """
+
+    def __init__(self, section: Section, name: str, width: int, rows: int, is_paged: bool) -> None:
+        self.name, self.width = name, width
+        depths = {name: rows}
+        if is_paged and rows > PAGE_ROWS:
+            depths = {
+                f"{name}_page{n}": min(max(rows - start, _LEAST_ROWS), PAGE_ROWS)
+                for n, start in enumerate(range(0, rows, PAGE_ROWS))
+            }
+        self.pages = [
+            section.memory(page, width, depth, ignores_collisions=True)
+            for page, depth in depths.items()
+        ]
+        self.read_clocks = 3 + (len(depths) > 1)
+
+    def read(self, section: Section, row: Wire) -> Wire:
+        """Return the word in `row`, `read_clocks` of the section's clocks later."""
+        row, words = registered(section, f"{self.name}_read_row", row), []
+        for page in self.pages:
+            word = section.register(f"{page.name}_output", self.width)
+            section.read(word, page, _within(row, page.data.depth))
+            words.append(registered(section, f"{page.name}_word", word))
+        if len(words) == 1:
+            return words[0]
+        number = delayed(section, f"{self.name}_read_page", _page(row), 2)[-1]
+        return registered(section, f"{self.name}_word", choose(number, words))
+
+    def write(self, section: Section, row: Wire, word: Wire, enable: Wire) -> None:
+        """Give the memory its write port, whose inputs should come from registers."""
+        for n, page in enumerate(self.pages):
+            chosen = enable & (_page(row) == n) if self.pages[1:] else enable
+            section.write(page, _within(row, page.data.depth), word, chosen)
+
+
+def _within(row: Wire, depth: int) -> Wire:
+    bits = max((depth - 1).bit_length(), 1)
+    return row if len(row) <= bits else row[:bits]
+
+
+def _page(row: Wire) -> Wire:
+    return row[PAGE_ROWS.bit_length() - 1 :]
