@@ -135,7 +135,9 @@ def test_the_papers_link_works_from_verilog_to_verilog():
         samples = model._quantise(awgn(sender.run(data)[:, 0] / 2**design.y_frac, n0, rng), n0)
         answer = core.run(samples)
         assert np.array_equal(answer, model.run(samples))
-        assert np.bitwise_count(answer[:, 0] ^ data[:, 0]).sum() < 16 and 15 < answer[0, 1] < 50
+        assert (
+            np.bitwise_count(answer[:, 0] ^ data[:, 0]).sum() < 16 and answer[0, 2] == 1
+        )  # settled
 
 
 def descrambled(bits):
