@@ -36,8 +36,12 @@ def receiver(modulation, code, **settings):
         Design("pi2-bpsk", block="transmitter", code="rep3", info_bits=9),
         Design("dsm8", block="transmitter", code="ircc", info_bits=90),
         receiver("dsm2", "conv:5,7", info_bits=13, window=8, iterations=3),
-        receiver("dsm3", "rep3", info_bits=9, fold=2),
+        receiver("dsm3", "rep3", info_bits=16, fold=2, stage_depth=8),
         pytest.param(receiver("qam16-sp", "conv:5,7", info_bits=60, window=8), marks=slow),
+        pytest.param(
+            receiver("qam16-sp", "conv:5,7", info_bits=30, window=8, fold=8, stage_depth=8),
+            marks=slow,
+        ),
         pytest.param(receiver("psm4", "rep2", info_bits=40), marks=slow),
         pytest.param(receiver(OWN, "conv:5,7", **TINY), marks=slow),
         pytest.param(receiver("pi2-bpsk", "rsc:7,5", llr_bits=5, prior_bits=9, **TINY), marks=slow),

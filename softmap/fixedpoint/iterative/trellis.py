@@ -40,7 +40,8 @@ class StepArithmetic:
         limit = max((1 << design.llr_bits - 1) << self._frac >> design.llr_frac, 1)
         # The most by which two branches of a step can differ.
         self._widest = limit * sum(map(max, zip(*self.steps.kinds, strict=True)))
-        self._reach = (self.steps.memory + 2) * (self._widest + (1 << self._frac))
+        # A new metric and the old one of state 0 have a common ancestor this many steps back.
+        self._reach = (self.steps.memory + 1) * (self._widest + (1 << self._frac))
 
     def input(self, name: str, lo: int, hi: int, frac: int | None = None) -> Value:
         """Return a new input of the graph, or a constant if it has one value."""

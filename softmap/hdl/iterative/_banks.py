@@ -8,7 +8,7 @@ from softmap.fixedpoint.iterative.frames import Framing
 from softmap.hdl.circuit import Circuit, Section, Wire
 from softmap.link.banked import SCRAMBLER_START, SCRAMBLER_TAPS
 
-from ._pages import PagedMemory
+from ._pages import PagedMemory, has_fast_clock
 from ._pieces import Counters, looked_up, registered
 
 
@@ -52,12 +52,15 @@ class Walk:
             stem, what = f"{name}_row{bank}", f"The step of bank {bank} after each symbol"
             row = state.register(stem, len(count), int(interleaver.rows[0, bank]))
             step = looked_up(section, f"{stem}_step", f"{what}.", steps, phase)
+            self.rows.append(row)
+            if symbols == 1 << len(count):
+                state.drive(row, row + step, advance)
+                continue
             less = [step - symbols for step in steps]
             back = looked_up(section, f"{stem}_back", f"{what}, less {symbols}.", less, phase)
             wrapped = section.declare(f"{stem}_wrapped", signed(len(count) + 1))
             section.drive(wrapped, row + back)
             state.drive(row, Mux(wrapped[-1], row + step, wrapped), advance)
-            self.rows.append(row)
         if frames.inverted is not None:
             far, near = SCRAMBLER_TAPS
             sequence = state.register(f"{name}_scrambler", far, SCRAMBLER_START)
@@ -76,10 +79,11 @@ class Banks:
     def __init__(self, circuit: Circuit, frames: Framing, width: int, comment: str) -> None:
         symbols, count = frames.interleaver.rows.shape
         section = circuit.section(comment)
-        self.width = width
+        self.width, is_fast = width, has_fast_clock(frames.design)
         # A block RAM of single bits is deep enough without pages.
         self._memories = [
-            PagedMemory(section, f"bank{n}", width, symbols, width > 1) for n in range(count)
+            PagedMemory(section, f"bank{n}", width, symbols, is_paged=width > 1, is_fast=is_fast)
+            for n in range(count)
         ]
         self.read_clocks = self._memories[0].read_clocks
 

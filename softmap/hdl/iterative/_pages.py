@@ -1,5 +1,6 @@
 """A long memory, cut into pages that each fit the depth of one block RAM."""
 
+from softmap.design import Design
 from softmap.hdl.circuit import Section, Wire
 from softmap.hdl.operators import choose
 
@@ -7,22 +8,30 @@ from ._pieces import delayed, registered
 
 PAGE_ROWS = 2048
 _LEAST_ROWS = 512  # synthesis would build a shorter last page from LUTs
+_SLOW_STAGE_DEPTH = 6
+
+
+def has_fast_clock(design: Design) -> bool:
+    """Return whether a RAM needs registers about it. Deep stages mean a clock that does not."""
+    return design.stage_depth < _SLOW_STAGE_DEPTH
 
 
 class PagedMemory:
-    """A memory with registers on both sides of its read port, for the clock's sake.
+    """A memory whose rows are registered before they are read.
 
-    A block RAM's output comes late in the clock, so each page's word is registered before one of
-    them is chosen.
+    A block RAM's output comes late in the clock. So if that `is_fast`, each page's word is
+    registered too, before one of them is chosen.
 
     Attributes:
         read_clocks: The clocks from a row to its word.
     """
 
-    def __init__(self, section: Section, name: str, width: int, rows: int, is_paged: bool) -> None:
-        self.name, self.width = name, width
+    def __init__(
+        self, section: Section, name: str, width: int, rows: int, *, is_paged: bool, is_fast: bool
+    ) -> None:
+        self.name, self.width, self._is_fast = name, width, is_fast
         depths = {name: rows}
-        if is_paged and rows > PAGE_ROWS:
+        if is_paged and is_fast and rows > PAGE_ROWS:
             depths = {
                 f"{name}_page{n}": min(max(rows - start, _LEAST_ROWS), PAGE_ROWS)
                 for n, start in enumerate(range(0, rows, PAGE_ROWS))
@@ -31,7 +40,7 @@ class PagedMemory:
             section.memory(page, width, depth, ignores_collisions=True)
             for page, depth in depths.items()
         ]
-        self.read_clocks = 3 + (len(depths) > 1)
+        self.read_clocks = 2 + is_fast + (len(depths) > 1)
 
     def read(self, section: Section, row: Wire) -> Wire:
         """Return the word in `row`, `read_clocks` of the section's clocks later."""
@@ -39,7 +48,7 @@ class PagedMemory:
         for page in self.pages:
             word = section.register(f"{page.name}_output", self.width)
             section.read(word, page, _within(row, page.data.depth))
-            words.append(registered(section, f"{page.name}_word", word))
+            words.append(registered(section, f"{page.name}_word", word) if self._is_fast else word)
         if len(words) == 1:
             return words[0]
         number = delayed(section, f"{self.name}_read_page", _page(row), 2)[-1]

@@ -9,7 +9,7 @@ from softmap.hdl.circuit import Circuit, Section, Wire
 from softmap.hdl.interface import Interface
 from softmap.hdl.operators import resized
 
-from ._pages import PagedMemory
+from ._pages import PagedMemory, has_fast_clock
 from ._pieces import registered
 
 
@@ -51,20 +51,21 @@ class FrameStore:
     """
 
     def __init__(
-        self,
-        circuit: Circuit,
-        ports: Ports,
-        beats: int,
-        name: str,
-        answered: Wire,
-        *,
-        is_paged: bool,
+        self, circuit: Circuit, ports: Ports, frames: Framing, name: str, answered: Wire
     ) -> None:
+        beats, is_fast = frames.input_beats, has_fast_clock(frames.design)
         section = circuit.section(
             f"A frame of {beats} beats is stored. Beats beyond those are dropped, up to tlast."
         )
         word, last = Cat(ports.fields.values()), ports["s_axis_tlast"]
-        self.memory = PagedMemory(section, name, len(word), beats, is_paged)
+        self.memory = PagedMemory(
+            section,
+            name,
+            len(word),
+            beats,
+            is_paged=frames.design.block == "receiver",
+            is_fast=is_fast,
+        )
         is_open = section.register("input_open", 1, reset=1)
         count = section.register("input_count", range(max(beats, 2)), reset=0)
         too_long = section.register("input_too_long", 1, reset=0)
@@ -77,9 +78,7 @@ class FrameStore:
         fits = at_end & ~too_long
         self.complete = registered(section, "frame_complete", beat & last & fits, reset=0)
         self.refused = registered(section, "frame_refused", beat & last & ~fits, reset=0)
-        self.memory.write(
-            section,
-            registered(section, "input_place", count),
-            registered(section, "input_word", word),
-            registered(section, "input_written", beat),
-        )
+        write = {"input_place": count, "input_word": word, "input_written": beat}
+        if is_fast:
+            write = {stem: registered(section, stem, wire) for stem, wire in write.items()}
+        self.memory.write(section, *write.values())

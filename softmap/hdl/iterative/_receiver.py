@@ -38,9 +38,7 @@ class Receiver:
             "row_wanted",
             "write_advance",
         )
-        self._store = FrameStore(
-            circuit, ports, frames.input_beats, "samples", answered, is_paged=True
-        )
+        self._store = FrameStore(circuit, ports, frames, "samples", answered)
         width = max(design.llr_bits, design.prior_bits)
         comment = "Code bit n has its LLR in bank n mod m, row n div m, for m bits a symbol."
         self._banks = Banks(circuit, frames, width, comment)

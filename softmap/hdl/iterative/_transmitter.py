@@ -19,7 +19,7 @@ def describe_transmitter(circuit: Circuit, ports: Ports, frames: Framing) -> Non
     """Add a transmitter's logic to a circuit."""
     comment = "The transmitter takes in a frame, encodes it, and sends it. These flags flow back."
     answered, packing, leaves = promised(circuit, comment, "answered", "step_taken", "row_taken")
-    store = FrameStore(circuit, ports, frames.input_beats, "bytes", answered, is_paged=False)
+    store = FrameStore(circuit, ports, frames, "bytes", answered)
     step = _encoder(circuit, frames, store, answered, packing)
     packer = Packer(circuit, frames.steps, step, frames.design.bits, clear=answered, taken=leaves)
     comment = "Code bit n lies in bank n mod m, row n div m, for m bits a symbol."
