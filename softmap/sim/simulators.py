@@ -126,7 +126,7 @@ def _check_for_cocotb(program: str | Path, *, is_wheel: bool) -> None:
     if found and (int(found[1]), int(found[2])) < _OLDEST_FOR_COCOTB:
         oldest = "{}.{:03}".format(*_OLDEST_FOR_COCOTB)
         raise SoftmapError(
-            f"the regression needs Verilator {oldest} or later, not {found[0]}; use --simulator icarus"
+            f"verify needs Verilator {oldest} or later, not {found[0]}; use --simulator icarus"
         )
 
 
