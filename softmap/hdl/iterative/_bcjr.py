@@ -20,6 +20,7 @@ from softmap.hdl.operators import resized, shape_of
 from softmap.hdl.pipeline import Pipeline, Timing
 from softmap.hdl.schedule import Schedule, earliest, fewest_registers
 
+from ._pages import has_fast_clock
 from ._pieces import Counters, delayed, looked_up, registered
 from ._steps import Step
 
@@ -229,7 +230,11 @@ class Decoder:
         early = earliest(distinct, max(self._design.stage_depth, _STAGE_DEPTH))
         latency = early.latency + -early.latency % CLOCKS_A_STEP
         timing = self._turns if folded else self._plain
-        schedule = fewest_registers(Schedule(early.clock, latency, distinct), timing.fold)
+        if label == "branch" and early.latency <= 2 and not has_fast_clock(self._design):
+            # The branch metrics fit into the recursion's first stage.
+            latency, schedule = 0, Schedule(dict.fromkeys(early.clock, 0), 0, distinct)
+        else:
+            schedule = fewest_registers(Schedule(early.clock, latency, distinct), timing.fold)
         pipeline = Pipeline(timing, schedule, _variable(given), distinct, label=label)
         return [pipeline.at(value, latency) for value in results], latency
 

@@ -43,6 +43,8 @@ def registered(
 
 def delayed(section: Section, name: str, source: Wire, clocks: int, **kept: Any) -> list[Wire]:
     """Return `source` as it was 0, 1 and up to `clocks` clocks ago, from one shift register."""
+    if not clocks:
+        return [source]
     width = len(source)
     line = section.register(name, clocks * width, **kept)
     section.drive(line, Cat(source, line))
