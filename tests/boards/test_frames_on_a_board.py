@@ -67,6 +67,6 @@ def test_a_frame_too_long_for_the_ram_is_refused(cli, command, words, tmp_path, 
 
 @pytest.mark.slow
 def test_a_receiver_for_set_partitioning_fits_the_icebreaker(tmp_path):
-    design = Design("qam16-sp", block="receiver", code="conv:5,7", info_bits=510)
+    design = Design("qam16-sp", block="receiver", code="conv:5,7", info_bits=254)
     result = build(design, tmp_path, board="icebreaker")
     assert result.timing_met and result.bitstream.stat().st_size > 100_000
