@@ -95,14 +95,14 @@ def synthesise(
         seed=seed,
         route=route,
         native=native,
-        symbols_per_clock=_symbols_per_clock(design),
+        symbols_per_clock=symbol_rate(design),
         sections=sections(design),
         aliases=aliases(design),
     )
 
 
-def _symbols_per_clock(design: Design) -> float:
-    """Return the rate in the mode with the most bits, which the width of a beat may limit.
+def symbol_rate(design: Design) -> float:
+    """Return the symbols a clock in the mode with the most bits, which a beat's width may limit.
 
     For a block that works on frames it is the least rate, at which a receiver uses all iterations.
     """

@@ -61,8 +61,10 @@ def command(
 
 
 def _print(result: "Build") -> None:
+    from softmap.boards.synthesis import symbol_rate
+
     design = result.design
-    rate = result.clock_mhz / design.fold
+    rate = result.clock_mhz * symbol_rate(design)
     rows = {
         "core": f"fold {design.fold}, stage depth {design.stage_depth}, "
         f"multipliers {design.multipliers}: {rate:.3g} million symbols a second"

@@ -108,7 +108,7 @@ def _smaller(design: Design) -> Iterator[str]:
         return
     own = estimate_area(design)
     newest = {"arithmetic": ARITHMETIC} if design.arithmetic < ARITHMETIC else {}
-    equals = [
+    equals: list[dict[str, Any]] = [
         newest,
         {"detector": exact_detector().name},
         newest | {"detector": exact_detector().name},
