@@ -24,13 +24,13 @@ from softmap.support.plotting import figure
 
 from ._estimate import Estimate, Floats
 from ._study import Study, Sweep
-from .claims import Findings
+from .claims import SCALES, Findings, is_decided
 
 SNR_DB = 9.0
 SAMPLES = np.linspace(-3.2, 3.2, 1281)
 _LOSSES = {"pl": "0.37", "maxlog": "0.56"}  # dB, as printed
 _WIDEST_LOSS_DB = 0.05  # a quarter of the distance between the two
-_FRAMES = (16, 24, 32)  # until the intervals of both losses are narrow enough
+_FRAMES = 16
 _LINK: dict[str, Any] = {"code": "ircc", "info_bits": 100_000, "iterations": 500}
 
 
@@ -68,14 +68,14 @@ def sweep(run: Study, detector: str) -> Sweep:
 @functools.lru_cache(maxsize=1)
 def thresholds(run: Study) -> dict[str, Floats]:
     """Return the SNR from which each detector decodes each of the same frames."""
-    for frames in _FRAMES:
-        found, guesses = {}, np.full(frames, 9.5)
+    for scale in SCALES:
+        found, guesses = {}, np.full(_FRAMES * scale, 9.5)
         # A search is cheapest if it starts near its end, and finds the same from anywhere.
         for detector, further_db in (("app", 0.35), ("pl", 0.15), ("maxlog", 0)):
             found[detector] = frame_thresholds(sweep(run, detector).link, [*guesses], run.runner)
             guesses = np.nan_to_num(found[detector], nan=SNR_DB) + further_db
-        losses = (gap(found, detector, "app").bounded() for detector in _LOSSES)
-        if all(loss.high - loss.value + 0.005 <= _WIDEST_LOSS_DB for loss in losses):
+        losses = ((gap(found, name, "app"), printed) for name, printed in _LOSSES.items())
+        if all(is_decided(*loss, _WIDEST_LOSS_DB) for loss in losses):
             break
     return found
 

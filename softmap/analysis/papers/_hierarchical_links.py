@@ -24,6 +24,7 @@ from .claims import Findings, until_decided
 _TARGET, _STEP_DB, _ITERATIONS = 1e-6, 0.5, 10
 _WATERFALL = StoppingRule(frames=2000, precision=0.05)
 _FLOOR = StoppingRule(frames=40_000, precision=0.2)
+_SPREAD = StoppingRule(frames=20_000, precision=0.2)
 _SKETCH = StoppingRule(frames=2000, precision=0.2)
 _GAIN, _LOSS = "2.71", "0.02"  # dB, as printed
 _WIDEST_GAIN_DB = 0.13  # half the way to the 2.98 dB of the scheme that the paper compares with
@@ -41,13 +42,13 @@ def study(run: Study, found: Findings) -> None:
     if run.full:
         reference_db = brentq(lambda snr: math.log(union_bound(snr) / _TARGET), 4, 10)
 
-        def behind(sweep: Sweep, start_db: float, scale: int = 1) -> Estimate:
+        def behind(sweep: Sweep, start_db: float, scale: int) -> Estimate:
             return sweep.crossing(_TARGET, start_db, _STEP_DB, _FLOOR, scale) - reference_db
 
         gain = until_decided(lambda n: 0 - behind(upper, 2.85, n), _GAIN, _WIDEST_GAIN_DB)
         loss = until_decided(lambda n: behind(base, 4.6, n), _LOSS, _WIDEST_LOSS_DB)
         sweeps.append(_sweep(run, "base", "spread"))
-        spread_loss = behind(sweeps[-1], 4)
+        spread_loss = sweeps[-1].crossing(_TARGET, 4, _STEP_DB, _SPREAD) - reference_db
     claim = "enhancement layer: gain at 1e-6, dB"
     found.near(claim, _GAIN, gain, _BOUND_NOTE, widest=_WIDEST_GAIN_DB)
     found.near("base layer: loss at 1e-6, dB", _LOSS, loss, _BOUND_NOTE, widest=_WIDEST_LOSS_DB)

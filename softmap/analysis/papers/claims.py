@@ -10,6 +10,8 @@ from ._estimate import Bounded, Estimate
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+SCALES = (1, 2, 4)  # on the frames of a claim that is still undecided
+
 Value = float | str
 # None stands for a result that needs a full run, and NaN for a measurement that failed.
 Result = float | Estimate | Bounded | None
@@ -157,15 +159,16 @@ class Findings:
         return Claim(self.source, claim, paper, value, rule, ok, note.strip(), interval)
 
 
-def until_decided(measure: Callable[[int], Estimate], printed: str, widest: float) -> Estimate:
-    """Call `measure` for 1, 2 and 4 times its frames, until `Findings.near` can decide.
+def is_decided(result: Estimate, printed: str, widest: float) -> bool:
+    """Return whether the interval is narrow enough, or does not hold the printed number."""
+    _, agrees, is_sharp = _compared(printed, result.bounded(), widest)
+    return is_sharp or not agrees
 
-    That is so once the interval is narrow enough, or no longer holds the printed number.
-    """
-    for scale in (1, 2, 4):
-        result = measure(scale)
-        _, agrees, is_sharp = _compared(printed, result.bounded(), widest)
-        if is_sharp or not agrees:
+
+def until_decided(measure: Callable[[int], Estimate], printed: str, widest: float) -> Estimate:
+    """Call `measure` with each of `SCALES` on its frames, until `Findings.near` can decide."""
+    for scale in SCALES:
+        if is_decided(result := measure(scale), printed, widest):
             break
     return result
 

@@ -132,7 +132,7 @@ def reproduce(
     Args:
         papers: One or more of `pl-detection`, `max-log`, `psm`, `hierarchical` and `est`.
         full: Whether to measure the claims that need long simulations too. All papers together
-            then take about half an hour of CPU time, in place of a few minutes.
+            then take about an hour of CPU time, in place of a few minutes.
         seed: The seed of all random numbers.
         scheduler: The address of a Dask scheduler to run on, in place of this machine's cores.
         fresh: Whether to compute stored points again.
