@@ -20,7 +20,7 @@ class PagedMemory:
     """A memory whose rows are registered before they are read.
 
     A block RAM's output comes late in the clock. So if that `is_fast`, each page's word is
-    registered too, before one of them is chosen.
+    registered too. Pages lie far apart, so their words have another clock to meet and be chosen.
 
     Attributes:
         read_clocks: The clocks from a row to its word.
@@ -40,7 +40,7 @@ class PagedMemory:
             section.memory(page, width, depth, ignores_collisions=True)
             for page, depth in depths.items()
         ]
-        self.read_clocks = 2 + is_fast + (len(depths) > 1)
+        self.read_clocks = 2 + is_fast + 2 * (len(depths) > 1)
 
     def read(self, section: Section, row: Wire) -> Wire:
         """Return the word in `row`, `read_clocks` of the section's clocks later."""
@@ -51,7 +51,11 @@ class PagedMemory:
             words.append(registered(section, f"{page.name}_word", word) if self._is_fast else word)
         if len(words) == 1:
             return words[0]
-        number = delayed(section, f"{self.name}_read_page", _page(row), 2)[-1]
+        words = [
+            registered(section, f"{page.name}_sent", word)
+            for page, word in zip(self.pages, words, strict=True)
+        ]
+        number = delayed(section, f"{self.name}_read_page", _page(row), 3)[-1]
         return registered(section, f"{self.name}_word", choose(number, words))
 
     def write(self, section: Section, row: Wire, word: Wire, enable: Wire) -> None:

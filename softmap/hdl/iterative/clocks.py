@@ -8,7 +8,7 @@ from softmap.hdl.plan import plan
 
 from ._bcjr import CLOCKS_A_STEP, MOST_STEPS_IN_PIPELINES
 
-_HANDOVER = 12  # through the memories' registers, and from one pass to the next
+_HANDOVER = 14  # through the memories' registers, and from one pass to the next
 _CLOCKS_A_BYTE = 3
 
 
