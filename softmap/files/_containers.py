@@ -19,7 +19,7 @@ from softmap.support.errors import SoftmapError
 from softmap.support.progress import note, progress
 
 from ._arrays import Array, open_npy, open_raw, open_wav, side_by_side
-from ._formats import (
+from ._file_types import (
     COMPRESSED_ENDINGS,
     HEAD_BYTES,
     RAW,

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from softmap.support.errors import SoftmapError
 
 from ._arrays import Array, midpoint, whole_samples, widened
-from ._formats import HEAD_BYTES, content_starting, settled_format
+from ._file_types import HEAD_BYTES, content_starting, settled_format
 from ._text_tables import HEAD_LINES, Line, Row, TextTable
 from .text import MAX_LINE, checked_line, encoding_of
 

@@ -19,7 +19,7 @@ from softmap.support.errors import SoftmapError
 from softmap.support.progress import progress
 
 from ._arrays import Array, on_disk, whole_samples
-from ._formats import content_of, settled_format
+from ._file_types import content_of, settled_format
 from ._sources import Copy, File, chunks_of, file_size, listed, refusing
 from .text import MAX_DESCRIPTION_BYTES, read_text
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from softmap.support.errors import SoftmapError
 from softmap.support.storage import atomic_path
 
-from ._formats import format_name
+from ._file_types import format_name
 from ._workspaces import MAX_LOADED
 
 _DELIMITERS = {"csv": ",", "tsv": "\t", "txt": " "}

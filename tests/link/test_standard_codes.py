@@ -8,7 +8,7 @@ from softmap.link import parse_code
 from softmap.link._interleaver import Interleaver
 from softmap.link.codes._dvbs2 import FRAMES
 from softmap.link.codes._nr import base_graph, lifting_size
-from softmap.link.codes._tables import built_in, built_in_rows
+from softmap.link.codes._number_files import built_in, built_in_rows
 
 RNG = np.random.default_rng(0)
 WIFI = [(n, rate) for n in (648, 1296, 1944) for rate in ("1/2", "2/3", "3/4", "5/6")]

@@ -7,6 +7,7 @@ from softmap.hdl.operators import choose
 from ._pieces import delayed, registered
 
 PAGE_ROWS = 2048
+PAGE_CLOCKS = 2  # that a read takes longer where there are several pages
 _LEAST_ROWS = 512  # synthesis would build a shorter last page from LUTs
 _SLOW_STAGE_DEPTH = 6
 
@@ -40,7 +41,7 @@ class PagedMemory:
             section.memory(page, width, depth, ignores_collisions=True)
             for page, depth in depths.items()
         ]
-        self.read_clocks = 2 + is_fast + 2 * (len(depths) > 1)
+        self.read_clocks = 2 + is_fast + PAGE_CLOCKS * (len(depths) > 1)
 
     def read(self, section: Section, row: Wire) -> Wire:
         """Return the word in `row`, `read_clocks` of the section's clocks later."""

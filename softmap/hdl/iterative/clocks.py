@@ -6,9 +6,10 @@ from softmap.design import Design
 from softmap.fixedpoint.iterative.frames import framing
 from softmap.hdl.plan import plan
 
+from . import _pages
 from ._bcjr import CLOCKS_A_STEP, MOST_STEPS_IN_PIPELINES
 
-_HANDOVER = 14  # through the memories' registers, and from one pass to the next
+_HANDOVER = 12  # through the memories' registers, and from one pass to the next
 _CLOCKS_A_BYTE = 3
 
 
@@ -19,9 +20,8 @@ def iteration_clocks(design: Design) -> int:
         design._inner("demapper")
     ).latency
     filler = frames.interleaver.spare // design.bits
-    return (
-        demapping + _decoding(design, frames.code.code_bits, design.bits) + filler + 2 * _HANDOVER
-    )
+    handover = _HANDOVER + _pages.PAGE_CLOCKS * (frames.interleaver.symbols > _pages.PAGE_ROWS)
+    return demapping + _decoding(design, frames.code.code_bits, design.bits) + filler + 2 * handover
 
 
 def frame_clocks(design: Design, beats: int | None = None, iterations: int | None = None) -> int:

@@ -8,8 +8,8 @@ import numpy as np
 
 from softmap.support.errors import SoftmapError, whole_number
 
+from ._number_files import Rows, built_in, built_in_rows, read_rows
 from ._parity_checks import MAX_COLUMN_WEIGHT, MAX_LENGTH, Indices, checks_matrix
-from ._tables import Rows, built_in, built_in_rows, read_rows
 from .code import column_order
 from .ldpc import Ldpc
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from softmap.support.errors import SoftmapError, whole_number
 
+from ._number_files import built_in_rows
 from ._parity_checks import MAX_LENGTH, Indices, checks_matrix, lifted_checks
-from ._tables import built_in_rows
 from .code import column_order
 from .ldpc import Ldpc
 

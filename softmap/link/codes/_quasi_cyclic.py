@@ -9,8 +9,8 @@ import numpy as np
 
 from softmap.support.errors import SoftmapError, whole_number
 
+from ._number_files import lines_of_numbers, read_rows
 from ._parity_checks import MAX_COLUMN_WEIGHT, MAX_LENGTH, MAX_ONES, Indices, lifted_checks
-from ._tables import lines_of_numbers, read_rows
 from .code import column_order
 from .ldpc import Ldpc
 
