@@ -61,8 +61,8 @@ def drop_term(match, rng):
     return match[rng.choice([1, 2])]
 
 
-FLAG = r"~?(?:advance|credit|phase|valid|fifo_pop|result_valid|._axis_t(?:valid|ready))(?:\[\d+\])?"
-FLAG = rf"(?:{FLAG}|~?decoder_(?:running|tick|draining)|~?pass_clear|~?\w+_(?:valid|ready))"
+NAME = r"advance|credit|phase|valid|fifo_pop|._axis_t(?:valid|ready)|\w+_(?:valid|ready)|pass_clear"
+FLAG = rf"~?(?:{NAME}|decoder_(?:running|tick|draining))(?:\[\d+\])?"
 # Kind: where it goes, and what takes that place.
 FAULTS = {
     "table bit": (r"((?:_table\w*|_r[oa]m\[\d+\]) = -?)(\d+)'s?([bdh])(\w+);", flip_table_bit),
