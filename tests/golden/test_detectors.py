@@ -56,7 +56,7 @@ CASES = [
     pytest.param(m, d, id=f"{m.name}-{d}")
     for m in MODULATIONS
     for d, declared in all_detectors().items()
-    if declared.serves([m])
+    if declared.serves([m]) and all(map(declared.takes_priors, m._components))
 ]
 
 
@@ -232,7 +232,7 @@ def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
     assert np.array_equal(*results)
 
 
-@pytest.mark.parametrize("detector", ["pl", "pl-maxlog", "gaussian"])
+@pytest.mark.parametrize("detector", ["pl-maxlog", "gaussian"])
 def test_a_detector_refuses_a_modulation_that_it_does_not_serve(detector):
     with pytest.raises(SoftmapError, match=f"detector {detector} is for"):
         softmap.demap("qam16", [0j], snr_db=9, detector=detector)

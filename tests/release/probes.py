@@ -235,6 +235,8 @@ def broken(released, now):
 def _accepts(new, old):
     if new is None:
         return False
+    # A parameter that was required may gain a default.
+    new = [bare if (bare := word.split("=")[0]) in old else word for word in new]
     positional = [word for word in old if not word.startswith("*")]
     keywords = [word for word in old if word.startswith("*") and not word.startswith("*...")]
     added = [word for word in new if word not in old]
