@@ -28,7 +28,13 @@ def commands(text):
 
 
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "sh", "python")], ids=lambda p: p.name
+    "page",
+    [
+        pytest.param(p, marks=[pytest.mark.slow] * (p.name in ("explore.md", "systems.md")))
+        for p in PAGES
+        if blocks(p, "sh", "python")
+    ],
+    ids=lambda p: p.name,
 )
 def test_pages_run(page, cli, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

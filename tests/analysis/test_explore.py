@@ -35,6 +35,7 @@ def budget_for(design):
     return ExitBudget(design, [Case(0, design.snr_db, None)], stimulus, Runner(), 1, 0.01)
 
 
+@pytest.mark.slow
 def test_the_search_comes_near_the_best_of_all_designs():
     ranges = {"y_bits": (5, 6, 7), "y_frac": (3, 4), "llr_bits": (6, 7)}
     ranges |= {"metric_frac": (2, 3, 4), "table_bits": (0, 3, 4, 5)}
@@ -85,6 +86,7 @@ def test_files_agree_and_the_report_stands_alone(result, tmp_path):
     assert all(a.get("src", a.get("href", "data:")).startswith("data:") for _, a in tags)
 
 
+@pytest.mark.slow
 def test_with_a_code_the_budget_is_on_the_threshold():
     bounds = PINNED | {"llr_bits": 7, "metric_frac": 3, "table_bits": 4}
     found = explore(Design("qam16"), max_loss_db=0.2, bounds=bounds, code="conv:5,7", **QUICK)
@@ -102,6 +104,7 @@ def test_synthesis_replaces_the_estimates_on_the_front():
     assert found.best.lut4 == synthesise(found.best.design, route=False).lut4
 
 
+@pytest.mark.slow
 def test_the_budget_holds_at_the_worst_of_all_modes_and_snrs():
     design = Design("qpsk+qam16", priors=False)
     options = {"max_loss_db": 0.1, "bounds": {"detector": "maxlog"}, "max_designs": 30, **QUICK}
@@ -120,6 +123,7 @@ def test_the_budget_holds_at_the_worst_of_all_modes_and_snrs():
     assert worst(found.best.design) <= 0.1 < worst(explore(design, snr_db=2, **options).best.design)
 
 
+@pytest.mark.slow
 def test_the_grid_of_a_pl_core_is_searched_with_its_table_at_the_modes_snr():
     design = Design("psk8+qam16", priors=False)
     bounds = {"detector": "pl", "y_bits": 7, "y_frac": 5, "llr_bits": 7, "llr_frac": 2}

@@ -122,7 +122,7 @@ def test_a_failure_stops_the_jobs_that_are_running():
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
-@pytest.mark.parametrize("name", ["SIGKILL", "SIGINT"])
+@pytest.mark.parametrize("name", ["SIGKILL", pytest.param("SIGINT", marks=pytest.mark.slow)])
 def test_a_run_resumes_after_a_signal(cli, results, name):
     arguments = ["ber", "dsm8", "--code", "ircc", "--snr", "9:10:0.1", "--frames", "10"]
     arguments += ["--iterations", "6", "--json"]
@@ -142,6 +142,7 @@ def test_a_run_resumes_after_a_signal(cli, results, name):
     assert resumed == cli(*arguments, "--fresh").json
 
 
+@pytest.mark.slow
 def test_dask_gives_identical_results_with_a_worker_killed_midway(results):
     distributed = pytest.importorskip("distributed")
     design = Design("dsm8")

@@ -62,6 +62,7 @@ def test_soft_8psk_reaches_the_bound_over_proakis_b():
     assert rates.curve(BOUND).points[0].ber == pytest.approx(2.1e-4, rel=0.03)
 
 
+@pytest.mark.slow
 def test_compensation_removes_most_of_what_clipping_costs():
     rates = clipping_rates(
         Design("psm8"),
@@ -93,6 +94,7 @@ SYSTEMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("system", SYSTEMS)
 def test_each_system_feels_the_word_lengths_of_the_integer_demapper(system):
     rates, name, options = SYSTEMS[system]

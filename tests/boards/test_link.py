@@ -49,6 +49,7 @@ def test_every_kind_of_core_passes_its_self_test_and_answers(board_with, design,
     assert (simulated.green, simulated.red) == (1, 0)
 
 
+@pytest.mark.slow
 def test_bytes_that_look_like_flags_get_through(board_with):
     model = IntegerModel(SMALL)
     special = [protocol.FLAG, protocol.ESCAPE, protocol.FLAG ^ 0x20, protocol.ESCAPE ^ 0x20]
@@ -86,6 +87,7 @@ def test_the_host_recovers_from_a_fault_at_any_byte(board_with, monkeypatch, fau
         assert board.retries >= length - 4  # some faults at a frame's flags do no harm
 
 
+@pytest.mark.slow
 def test_a_noisy_line_gets_shorter_frames(board_with):
     simulated = board_with(SMALL)
     with Board(SMALL, simulated.port) as board:

@@ -29,7 +29,10 @@ endmodule
 """
 
 
-@pytest.mark.parametrize("target", ["ecp5", "ice40", "gowin", "xilinx"])
+@pytest.mark.parametrize(
+    "target",
+    ["ecp5", "ice40", *(pytest.param(t, marks=pytest.mark.slow) for t in ("gowin", "xilinx"))],
+)
 def test_no_logic_is_lost_for_want_of_pins_and_none_is_added(target):
     result = synthesise_verilog(WIDE, "wide", target=target)
     # An iCE40 cell holds a LUT and the flip-flop after it, or only a flip-flop.
@@ -45,6 +48,7 @@ def test_a_core_that_is_too_large_has_an_area_and_no_clock():
     assert "9 of 8" in result.shortage
 
 
+@pytest.mark.slow
 def test_seeds_share_one_synthesis_and_a_repeat_runs_nothing(tmp_path, monkeypatch):
     monkeypatch.setenv("SOFTMAP_CACHE", str(tmp_path / "caché with spaces"))
     first, second = (synthesise_verilog(WIDE, "wide", seed=seed) for seed in (1, 2))

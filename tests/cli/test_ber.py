@@ -88,7 +88,7 @@ def test_a_standards_code_with_minsum_names_its_settings_and_warns_of_clipping(c
     run = cli("ber", "qpsk", *link, *options, "--json")
     assert [p["fer"] for p in run.json["points"]] == [1, 0]
     assert run.json["decoder"].endswith("scale=8") and run.json["interleaver"] == "standard"
-    assert "clip the core's 8-bit LLRs at 3.88 nats" in run.err
+    assert "clip the core's 8-bit LLRs at 3.88 nats" in cli("ber", "qpsk", *link, *options).err
 
 
 def test_the_tables_of_pl_are_made_in_the_middle_of_the_sweep(cli):

@@ -45,6 +45,7 @@ def save_table(name, **columns):
     np.savetxt(name, table, delimiter=",", header=",".join(columns), comments="")
 
 
+@pytest.mark.slow
 def test_the_wifi_capture_goes_through_the_verilog(demap, outside_data):
     capture = outside_data / "wifi" / "qam16.csv"
     sent = label_bits(np.genfromtxt(capture, delimiter=",", names=True)["label"], 4)

@@ -5,6 +5,7 @@ from softmap import Design
 SMALL = ("--points", 3, "--symbols", 1000, "--max-designs", 40)
 
 
+@pytest.mark.slow
 def test_flags_pin_and_vary_bounds(cli, tmp_path):
     bounds = ("--y-bits", 7, "--vary", "llr-bits=4:6", "--vary", "detector=maxlog")
     options = ("--no-priors", "--max-loss", 0.5, "-o", tmp_path, "--json")
@@ -17,6 +18,7 @@ def test_flags_pin_and_vary_bounds(cli, tmp_path):
     assert (best.llr_frac, best.priors) == (run.json["best"]["llr_frac"], False)
 
 
+@pytest.mark.slow
 def test_a_budget_that_nothing_meets_exits_1_with_the_nearest(cli, tmp_path):
     run = cli("explore", "dsm2", "--y-bits", 3, "--max-loss", 0.001, *SMALL, "-o", tmp_path)
     assert run.status == 1 and "No design meets" in run.out

@@ -16,6 +16,7 @@ def without_error_rates(monkeypatch):
     monkeypatch.setattr(_est, "study", skipped)
 
 
+@pytest.mark.slow
 def test_a_miss_stays_in_the_table_and_fails_the_run(cli, tmp_path, without_error_rates):
     folder = tmp_path / "résultats 1"
     outcome = cli("reproduce", "hierarchical", "-o", folder)

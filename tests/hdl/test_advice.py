@@ -21,7 +21,12 @@ def followed(design, sentence):
 
 @pytest.mark.parametrize(
     "design",
-    [Design("dsm8"), Design("qam16"), Design("qam64", **MAXLOG), Design("dvbs2", detector="pl")],
+    [
+        Design("dsm8"),
+        Design("qam16"),
+        Design("qam64", **MAXLOG),
+        pytest.param(Design("dvbs2", detector="pl"), marks=pytest.mark.slow),
+    ],
     ids=repr,
 )
 def test_a_sound_design_gets_none(design):
@@ -44,6 +49,7 @@ def test_a_much_smaller_core_is_named(design, flags, saving):
     assert estimate_area(followed(design, sentence)).lut4 * saving < estimate_area(design).lut4
 
 
+@pytest.mark.slow
 def test_the_clipped_share_is_the_one_that_the_core_counts():
     design, rng = Design("qam4", snr_db=-8, priors=False), np.random.default_rng(0)
     noise = rng.normal(size=(20_000, 2)) @ [1, 1j] * np.sqrt(10**0.8 / 2)

@@ -81,6 +81,7 @@ def designs(draw):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=25)
 @given(designs())
 def test_random_designs(design):

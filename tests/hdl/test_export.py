@@ -28,6 +28,7 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_another_process_with_another_cache_writes_the_same_bytes(folder, tmp_path):
     environment = os.environ | {"SOFTMAP_CACHE": str(tmp_path / "cache"), "PYTHONHASHSEED": "7"}
     command = [sys.executable, "-m", "softmap", "generate", folder / "design.toml", "-o", "again"]

@@ -77,6 +77,7 @@ def test_it_fails_without_its_vectors(pristine, tmp_path):
     assert "FAILED: the vectors were not found" in simulate(folder).stdout
 
 
+@pytest.mark.slow
 def test_fusesoc_runs_it(pristine, tmp_path):
     homes = {f"XDG_{name}_HOME": str(tmp_path) for name in ("CACHE", "CONFIG", "DATA")}
 

@@ -22,7 +22,11 @@ QUICK = ("--simulator", "icarus", "--beats", 200)
 @pytest.mark.parametrize(
     "arguments",
     [
-        *(("dsm8", "--detector", detector) for detector in ("app", "maxlog", "pl")),
+        ("dsm8", "--detector", "app"),
+        *(
+            pytest.param(("dsm8", "--detector", detector), marks=pytest.mark.slow)
+            for detector in ("maxlog", "pl")
+        ),
         ("dsm3", "--user-bits", 7),
         ("qam16",),
         *(
