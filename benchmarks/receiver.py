@@ -42,7 +42,7 @@ def cliff() -> Iterator[Row]:
 
 
 def waterfall() -> Iterator[Row]:
-    snrs = np.arange(9.25, 10.8, 0.25)
+    snrs = np.append(np.arange(9.25, 11.1, 0.25), [11.5, 12])
     curves = [
         SystemCurve(name, error_rates(RECEIVER, snr_db=snrs, engine=e, frames=FRAMES).points)
         for name, e in (("float receiver", "float"), ("integer receiver", "fixed"))
