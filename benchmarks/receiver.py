@@ -71,7 +71,7 @@ def clocks() -> Iterator[Row]:
     model = FrameModel(RECEIVER)
     simulator, counts = FrameSimulator(RECEIVER), []
     for frame in (noisy_frame(model, np.random.default_rng(0)), np.zeros((8368, 2), np.int32)):
-        counts.append((simulator.run(frame)[0, 1], simulator.clocks))
+        counts.append((int(simulator.run(frame)[0, 1]), simulator.clocks))
     (many, long), (few, short) = counts
     detail = f"a frame of {many} iterations takes {long:,} clocks"
     yield at_most(
