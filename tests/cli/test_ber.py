@@ -82,13 +82,16 @@ def test_a_folder_keeps_its_fixed_noise_as_its_design_file_does(cli, tmp_path):
     assert ber(tmp_path) == ber(tmp_path / "design.toml") > 1.2 * ber("qam16", "--fixed-noise")
 
 
-def test_a_standards_code_with_minsum_names_its_settings_and_warns_of_clipping(cli, tmp_path):
+def test_a_standards_code_with_minsum_names_its_settings_and_warns_of_clipping(
+    cli, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("softmap.support.progress._enabled", True)
     link = ("--code", "dvbs2:7/15,short", "--decoder", "minsum:6", "--engine", "fixed")
     options = ("--no-priors", "--snr", "-1,3", "--frames", 4, "--plot", tmp_path / "fer.svg")
     run = cli("ber", "qpsk", *link, *options, "--json")
     assert [p["fer"] for p in run.json["points"]] == [1, 0]
     assert run.json["decoder"].endswith("scale=8") and run.json["interleaver"] == "standard"
-    assert "clip the core's 8-bit LLRs at 3.88 nats" in cli("ber", "qpsk", *link, *options).err
+    assert "clip the core's 8-bit LLRs at 3.88 nats" in run.err
 
 
 def test_the_tables_of_pl_are_made_in_the_middle_of_the_sweep(cli):
