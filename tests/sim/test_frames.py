@@ -112,6 +112,12 @@ def test_the_engines_of_ber_agree_on_a_receiver(cli):
     assert fixed[0]["ber"] > 1e-3 > fixed[1]["ber"]
 
 
+def test_ber_takes_a_receiver_from_flags(cli):
+    link = ("psm4", "--block", "receiver", "--code", "rep2", "--info-bits", 400, "--frames", 4)
+    low, high = cli("ber", *link, "--snr", "0,14", "--engine", "fixed", "--json").json["points"]
+    assert low["ber"] > 0.05 > 5 * high["ber"]
+
+
 def test_a_stored_receiver_brings_its_link_to_ber(cli, tmp_path):
     design = receiver("psm4", "rep2", info_bits=400, iterations=20)
     design.save(path := tmp_path / "receiver.toml")

@@ -70,6 +70,10 @@ class ReceiverLink:
         design = self.design.replace(snr_db=snr_db)
         return replace(self, design=design, dut=replace(self.dut, design=design._inner("demapper")))
 
+    def with_tables_at(self, snr_db: float) -> "ReceiverLink":
+        """Return the link as it is, since a demapper with priors has no tables for one SNR."""
+        return self
+
     def run(self, snr_db: float, frames: range) -> list[FrameErrors]:
         results = []
         with self._receiver() as receive:
