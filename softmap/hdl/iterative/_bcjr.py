@@ -103,15 +103,20 @@ class Decoder:
             zip((*llrs, kind, backward), (*stored.lanes, stored.kind, is_backward), strict=True)
         )
         passed = [*dict.fromkeys(branches), *llrs, kind]
-        found, ahead = self._pipeline("branch", given, passed)
+        # With a slow clock, short branch metrics fit into the recursion's first stage.
+        merged_stages = 0 if has_fast_clock(design) else 2
+        found, ahead = self._pipeline("branch", given, passed, merged_stages=merged_stages)
         wires = dict(zip(passed, found, strict=True))
 
         section = circuit.section(
             "What says how to use a step travels beside it.", enable=self._running
         )
-        at_end = Mux(stored.last, ZERO_STATE, Mux(begins, UNKNOWN_STATE, GO_ON))
+        # A block RAM's word comes too late in the clock for any logic.
+        wait, flags = min(ahead, 1), Cat(stored.last, begins, is_backward)
+        is_last, begins, is_backward = delayed(section, "visit_flags", flags, wait)[-1]
+        at_end = Mux(is_last, ZERO_STATE, Mux(begins, UNKNOWN_STATE, GO_ON))
         entry = Mux(is_backward, at_end, Mux(begins, ZERO_STATE, GO_ON))
-        how = delayed(section, "visit_how", entry, ahead)[-1]
+        how = delayed(section, "visit_how", entry, ahead - wait)[-1]
         places = delayed(section, "visit_place", address[:-1], ahead + 1)
         keeps = delayed(section, "visit_kept", is_kept, ahead + 1)[-1]
         metrics = self._recursion(how, branches, wires)
@@ -223,15 +228,23 @@ class Decoder:
         return [resized(pipeline.at(m, 0), shape_of(v)) for m, v in zip(metrics, old, strict=True)]
 
     def _pipeline(
-        self, label: str, given: Mapping[Value, Wire], results: list[Value], *, folded: bool = False
+        self,
+        label: str,
+        given: Mapping[Value, Wire],
+        results: list[Value],
+        *,
+        folded: bool = False,
+        merged_stages: int = 0,
     ) -> tuple[list[Wire], int]:
-        """Return the results' wires, and their latency, which is a whole number of steps."""
+        """Return the results' wires, and their latency, which is a whole number of steps.
+
+        A pipeline of at most `merged_stages` stages gets no registers.
+        """
         distinct = list(dict.fromkeys(results))
         early = earliest(distinct, max(self._design.stage_depth, _STAGE_DEPTH))
         latency = early.latency + -early.latency % CLOCKS_A_STEP
         timing = self._turns if folded else self._plain
-        if label == "branch" and early.latency <= 2 and not has_fast_clock(self._design):
-            # The branch metrics fit into the recursion's first stage.
+        if early.latency <= merged_stages:
             latency, schedule = 0, Schedule(dict.fromkeys(early.clock, 0), 0, distinct)
         else:
             schedule = fewest_registers(Schedule(early.clock, latency, distinct), timing.fold)
