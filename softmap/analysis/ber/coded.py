@@ -201,7 +201,7 @@ def error_rates(
     if channel not in CHANNELS:
         raise unknown("channel", str(channel), CHANNELS)
     whole_number("the seed", seed, 0, MAX_SEED)
-    link: Any
+    link: CodedLink | ReceiverLink
     if isinstance(design, Design) and design.block == "receiver":
         own = {"code": code, "decoder": decoder, "info_bits": info_bits, "iterations": iterations}
         others = {"interleaver": interleaver, "outer_corrects": outer_corrects, "doping": doping}
@@ -281,7 +281,7 @@ def _stopping_rule(code: Code, **limits: Any) -> StoppingRule:
     return StoppingRule(**limits, first_bits=_FIRST_BITS, growth=1.0)
 
 
-def _warn(link: CodedLink) -> None:
+def _warn(link: CodedLink | ReceiverLink) -> None:
     """Say where the link is hardly the one that the user meant."""
     design, decoder = link.dut.design, minsum_settings(link.code)
     if link.interleaver == "standard" and (text := link.code._remark(link.dut.modulation.bits)):
@@ -296,7 +296,7 @@ def _warn(link: CodedLink) -> None:
 
 
 def _search_cliff(
-    link: CodedLink,
+    link: CodedLink | ReceiverLink,
     tallies: Callable[[list[float], StoppingRule], dict[float, Tally]],
     frames: int | None,
     target: float,
