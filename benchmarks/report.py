@@ -52,9 +52,8 @@ code rate, unless the row says otherwise.
 
 {losses}
 
-The misses in fading come from the method, not from the rounding: an LLR times N0 changes much with
-the SNR where points are not equally likely, as under shaping and in a superposition, or where they
-lie in clusters. Use `app` or `maxlog` for those, or load tables as the channel changes.
+An LLR times N0 changes much with the SNR in a superposition, and where points lie in clusters. Away
+from the table's SNR, use `app` for those, or load tables as the channel changes.
 
 ### Growth with the layers
 

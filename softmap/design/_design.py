@@ -152,12 +152,25 @@ class Design(Settings):
         """Return the Es/N0 in dB at which a mode works, and at which its table is made."""
         return _grid.mode_snr_db(self, mode)
 
+    def _fading_weight(self, modulation: Modulation, snr_db: float, mode: int) -> float:
+        """Return the weight of fading in a mode's table, which may be loaded with another's."""
+        own = self.modes[mode]
+        is_own = snr_db == self._mode_snr_db(mode) and (
+            modulation is own or design_text((modulation,), {}) == design_text((own,), {})
+        )
+        if is_own:
+            return _grid.mode_fading_weight(self, mode)
+        return _grid.needed_fading_weight(modulation, snr_db)
+
     def _detector_settings(self, mode: int = 0) -> dict[str, Any]:
         """Return the keywords with which `detect` computes one mode as this design does."""
         settings: dict[str, Any] = {"zero_bound": self.zero_bound}
         if self._is_on_grid:
-            cells = self._cells_for(self.modes[mode])
-            settings |= {"table_snr_db": self._mode_snr_db(mode), "grid_cells": cells}
+            settings |= {
+                "table_snr_db": self._mode_snr_db(mode),
+                "grid_cells": self._cells_for(self.modes[mode]),
+                "fading_weight": _grid.mode_fading_weight(self, mode),
+            }
         return settings
 
     @property

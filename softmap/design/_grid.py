@@ -5,6 +5,7 @@ The functions here take a `Design`, or the `Draft` of one.
 
 from __future__ import annotations
 
+import functools
 import numbers
 from typing import TYPE_CHECKING, Any
 
@@ -32,6 +33,19 @@ def mode_snr_db(design: Any, mode: int) -> float:
         return float(design.snr_db)
     usual = [usual_snr_db(modulation) for modulation in design.modes]
     return float(max(design.snr_db - (max(usual) - usual[mode]), SNR_RANGE[0]))
+
+
+def mode_fading_weight(design: Any, mode: int) -> float:
+    """Return the weight that fading has in a mode's table."""
+    weights = design.fading_weight
+    return float(weights[mode] if len(weights) > 1 else weights[0])
+
+
+def needed_fading_weight(modulation: Modulation, snr_db: float) -> float:
+    """Return the weight that fading has by default in a table at this SNR."""
+    from softmap.golden.detectors.grid import sizing
+
+    return max(sizing.needed_fading_weight(part, snr_db) for part in modulation._components)
 
 
 def plane_bits(design: Any) -> int:
@@ -81,9 +95,17 @@ def _grid_cells(draft: Draft) -> int | None:
     return next(filter(serves, counts), most)
 
 
-def _snr_list(value: Any) -> tuple[float, ...]:
-    """Return the SNRs in a number, a list of numbers or a text such as `1,6.5`."""
-    low, high = SNR_RANGE
+def _fading_weights(draft: Draft) -> tuple[float, ...] | None:
+    if not is_on_grid(draft):
+        return None
+    if draft.fixed_noise:
+        return (0.0,)
+    weights = [needed_fading_weight(m, mode_snr_db(draft, n)) for n, m in enumerate(draft.modes)]
+    return tuple(weights if len(set(weights)) > 1 else weights[:1])
+
+
+def _by_mode(name: str, low: float, high: float, value: Any) -> tuple[float, ...]:
+    """Return the numbers in a number, a list of numbers or a text such as `1,6.5`."""
     items = value if isinstance(value, list | tuple) else [value]
     try:
         items = [float(word) for word in value.split(",")] if isinstance(value, str) else items
@@ -94,8 +116,7 @@ def _snr_list(value: Any) -> tuple[float, ...]:
         for x in items
     ):
         raise SoftmapError(
-            f"table_snr_db must be numbers from {low:g} to {high:g}, one for each mode, "
-            f"not {value!r:.60}"
+            f"{name} must be numbers from {low:g} to {high:g}, one for each mode, not {value!r:.60}"
         )
     return tuple(map(float, items))
 
@@ -109,8 +130,16 @@ class Tables:
         str,
         "Es/N0 in dB at which each mode's table is made, such as 1,6.5,10,13.",
         default_text="`--snr` for the largest mode; the others keep their usual distance below it",
-        parse=_snr_list,
+        parse=functools.partial(_by_mode, "table_snr_db", *SNR_RANGE),
         flag="--table-snr",
+    )
+    fading_weight: Setting[Any] = Setting(
+        str,
+        "Weight from 0 to 1 of Rayleigh fading in the fit of the tables; one, or one for each "
+        "mode. With 0 they hold the exact LLR at their SNR.",
+        default=_fading_weights,
+        default_text="0, unless a table would then lose 0.08 dB more than `maxlog` in fading",
+        parse=functools.partial(_by_mode, "fading_weight", 0, 1),
     )
     grid_cells = Setting(
         int,
@@ -134,6 +163,11 @@ class Tables:
 
     @staticmethod
     def _check_together(draft: Draft) -> None:
+        if is_on_grid(draft) and len(draft.fading_weight) not in (1, len(draft.modes)):
+            raise SoftmapError(
+                f"fading_weight needs one number, or one for each of the {len(draft.modes)} "
+                f"modes, not {len(draft.fading_weight)}"
+            )
         if draft.loadable and draft.fixed_noise:
             raise SoftmapError("a loadable core serves any SNR, and so needs run-time noise")
         if draft.loadable and not is_on_grid(draft):

@@ -85,7 +85,7 @@ def _unmeasured(
     if is_checked:
         _require_range(model, modulation, snr_db)
     writes: list[tuple[int, int]] = []
-    for bank, rows in layout.rows(layout.tables(modulation, snr_db)).items():
+    for bank, rows in layout.rows(layout.tables(modulation, snr_db, mode)).items():
         packing = layout.packings[bank]
         if np.any(rows < packing.lowest) or np.any(
             rows - packing.lowest >> np.array(packing.widths)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from softmap.design import Design
 from softmap.golden.detect import detect
-from softmap.golden.divergence import Detect, divergence_db
+from softmap.golden.divergence import Detect, divergence_db, faded
 from softmap.golden.modulations.modulation import Modulation
 
 from .model import IntegerModel
@@ -60,7 +60,6 @@ def loss_db(
     """
     x = modulation._points_of(modulation._random_bits(symbols, np.random.default_rng(0)))
     n0 = np.full(symbols, 10 ** (-snr_db / 10))
-    if fading:  # one power from each quantile, so that deep fades have their true share
-        n0 /= -np.log((np.arange(symbols) + 0.5) / symbols)
+    n0 = faded(n0) if fading else n0
     exact = functools.partial(detect, modulation)
     return divergence_db(x, n0, exact, lambda y, n0: detector(y, n0)[:, : modulation.bits])

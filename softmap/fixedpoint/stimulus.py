@@ -10,6 +10,7 @@ from softmap.golden.channels import awgn
 from softmap.golden.information import gaussian_priors
 
 from .formats import Field
+from .grid_layout import grid_layout
 from .model import IntegerModel
 
 PRIOR_STRENGTHS = (0.0, 0.3, 0.6, 0.9, 0.99)
@@ -30,6 +31,33 @@ def stimulus(design: Design, beats: int, seed: int) -> NDArray[np.int32]:
     columns = rng.integers(len(fields), size=share)
     codes[rows, columns] = codes[rng.integers(max(len(kinds) * share, 1), size=share), columns]
     return rng.permutation(codes).astype(np.int32)
+
+
+def at_supporting_points(model: IntegerModel, beats: int, seed: int) -> NDArray[np.int32]:
+    """Return about `beats` rows on the points of a core's grids, and at least one on each.
+
+    In each row, 1/N0 brings one LLR near the end of its range, where an entry's low bits show.
+    """
+    design, rng, parts = model.design, np.random.default_rng([seed, 2]), []
+    grids = [
+        (mode, component.axis, grid)
+        for mode, tables in enumerate(grid_layout(design).modes)
+        for component, grid in zip(tables.modulation._components, tables.grids, strict=True)
+    ]
+    limit = ((1 << design.llr_bits - 1) - 1) / 2**design.llr_frac
+    for mode, axes, grid in grids:
+        values = grid.values.reshape(-1, grid.values.shape[-1])
+        turn, point = np.divmod(np.arange(max(beats // len(grids), len(values))), len(values))
+        count, indices = len(point), np.unravel_index(point, grid.values.shape[:-1])
+        y = {"i": np.zeros(count), "q": np.zeros(count)}
+        for name, axis, index in zip(axes, grid.axes, indices, strict=True):
+            signs = rng.choice([-1, 1], count) if axis.flips else 1
+            y[name] = signs * (index - axis.origin) / axis.scale
+        size = abs(values[point, (turn + point) % values.shape[1]])
+        inv_n0 = limit * rng.uniform(0.6, 1, count) / np.maximum(size, 1e-6)
+        signals = {"y": y["i"], "inv_n0": inv_n0, "mode": np.array(mode), "odd": np.array(0)}
+        parts.append(model._quantise(y | signals, count))
+    return np.concatenate(parts).astype(np.int32)
 
 
 def every_input(fields: tuple[Field, ...]) -> NDArray[np.int32]:

@@ -36,6 +36,14 @@ def divergence_db(x: NDArray[Any], n0: NDArray[np.float64], exact: Detect, other
     return _PROBE_DB * math.log(own / doubt) / rise if rise > 0 else math.nan
 
 
+def faded(n0: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the noise after equalising Rayleigh fading, with one power from each quantile.
+
+    Deep fades then have their true share.
+    """
+    return n0 / -np.log((np.arange(len(n0)) + 0.5) / len(n0))
+
+
 def _cross_entropy(exact: NDArray[Any], believed: NDArray[Any]) -> float:
     """Return the cross-entropy in nats of the `believed` LLRs, for bits with the `exact` ones."""
     believed = np.clip(believed, -_SURE, _SURE)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from softmap.design import Design
 from softmap.fixedpoint.formats import field_list
 from softmap.fixedpoint.model import IntegerModel
-from softmap.fixedpoint.stimulus import every_input, stimulus
+from softmap.fixedpoint.stimulus import at_supporting_points, every_input, stimulus
 from softmap.hdl.interface import RESULTS, Interface
 from softmap.support.errors import whole_number
 from softmap.support.storage import cached_folder, digest
@@ -74,7 +74,11 @@ def regression_codes(model: IntegerModel, beats: int, seed: int) -> NDArray[np.i
     check_numbers(beats, seed)
     fields, count = model.inputs.fields, beats * model.design.symbols_per_beat
     if 1 << sum(f.width for f in fields) > min(_EXHAUSTIVE_FACTOR * count, MAX_BEATS):
-        return stimulus(model.design, count, seed)
+        codes = stimulus(model.design, count, seed)
+        if not model.design._is_on_grid:
+            return codes
+        codes = np.concatenate([codes, at_supporting_points(model, count, seed)])
+        return np.random.default_rng(seed).permutation(codes)
     codes = np.random.default_rng(seed).permutation(every_input(fields))
     return np.concatenate([codes, stimulus(model.design, max(count - len(codes), 0), seed)])
 

@@ -4,14 +4,16 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 
 from softmap import Design, Modulation, SoftmapError, demap, modulation
 from softmap.fixedpoint import IntegerModel, TableImage, table_image
+from softmap.fixedpoint.grid_layout import grid_layout
 from softmap.fixedpoint.images import trial_image
 from softmap.fixedpoint.loss import core_loss_db, integer_detector, loss_db
-from softmap.fixedpoint.stimulus import stimulus
+from softmap.fixedpoint.stimulus import at_supporting_points, stimulus
 from softmap.golden.detect import detect
+from softmap.golden.detectors.grid.supporting_points import values_at
 from softmap.hdl import estimate_area
 
 
@@ -83,10 +85,9 @@ def test_the_float_grid_is_exact_for_a_straight_line_and_converges_on_app():
     np.testing.assert_allclose(got, np.sqrt(8) * y.view(float).reshape(-1, 2) / 0.3, atol=1e-9)
     for chosen in (lopsided(3), modulation("dvbs2-16apsk"), modulation("qam16-mb3.5")):
         exact = detect(chosen, y, 0.1)
+        table = {"detector": "pl", "table_snr_db": 10, "fading_weight": 0}
         coarse, fine = (
-            abs(
-                detect(chosen, y, 0.1, detector="pl", table_snr_db=10, grid_cells=cells) - exact
-            ).max()
+            abs(detect(chosen, y, 0.1, grid_cells=cells, **table) - exact).max()
             for cells in (31, 127)
         )
         assert fine < coarse / 8 and fine < 0.02
@@ -129,6 +130,66 @@ def test_the_exported_tables_hold_the_llr_times_n0():
     )
 
 
+def fading_loss_beyond_maxlog(design):
+    chosen = design.modulation
+    maxlog = loss_db(
+        chosen, lambda y, n0: detect(chosen, y, n0, detector="maxlog"), design.snr_db, fading=True
+    )
+    return core_loss_db(design, fading=True) - maxlog
+
+
+CLUSTERS = Modulation.from_points([0.09 + 0.87j, 0.63 - 0.99j, 0.71 - 0.93j, 0.46 - 0.65j])
+
+
+@pytest.mark.parametrize("source", ["psm6", "qam256-mb5.5", CLUSTERS], ids=str)
+def test_tables_are_fitted_to_fading_where_exact_ones_would_lose(source):
+    design = pl(source, snr_db={"psm6": 13, CLUSTERS: 6}.get(source, 17))
+    assert fading_loss_beyond_maxlog(design.replace(fading_weight=0)) > 0.15
+    assert fading_loss_beyond_maxlog(design) < 0.15
+    assert core_loss_db(design) < 0.05
+
+
+def test_a_fitted_value_has_the_least_cross_entropy():
+    (part,), y, n0, weight = CLUSTERS._components, 0.5 - 0.8j, 0.25, 0.2
+    powers = 10 ** (np.arange(-15, 10, 3) / 10)
+    shares = np.append(weight * powers * np.exp(-powers) / (powers @ np.exp(-powers)), 1 - weight)
+    noises = n0 / np.append(powers, 1)[:, None]
+    chances = shares[:, None] * np.exp(-(abs(y - CLUSTERS.points) ** 2) / noises) / noises
+    wanted = [
+        minimize_scalar(lambda v, s=s: np.sum(chances * np.logaddexp(0, -s * v / noises))).x
+        for s in np.array([[1, 1, -1, -1], [1, -1, 1, -1]])
+    ]
+    got = values_at(part, [np.array([y.real]), np.array([y.imag])], n0, weight)
+    np.testing.assert_allclose(got[0], wanted, atol=1e-5)
+
+
+def test_each_mode_keeps_its_fading_weight_in_the_design_file(tmp_path):
+    design = pl("qpsk+psm6")
+    design.save(tmp_path / "core.toml")
+    low, high = Design.load(tmp_path / "core.toml")._given["fading_weight"]
+    assert low == 0 < high and pl("dvbs2").fading_weight == (0,)
+    with pytest.raises(SoftmapError, match="each of the 2 modes, not 3"):
+        design.replace(fading_weight="0,0,0.1")
+    with pytest.raises(SoftmapError, match="fading_weight must be numbers from 0 to 1"):
+        design.replace(fading_weight=2)
+
+
+@pytest.mark.parametrize("source", ["dvbs2-16apsk", "qam64+pam4", lopsided(3)], ids=str)
+def test_the_regression_visits_every_supporting_point(source):
+    design = pl(source, grid_cells=7, y_bits=10, y_frac=7)
+    model = IntegerModel(design)
+    codes = at_supporting_points(model, 1, 0)
+    for mode, tables in enumerate(grid_layout(design).modes):
+        own = codes[codes[:, -1] == mode] if design.modes[1:] else codes
+        for part, grid in zip(tables.modulation._components, tables.grids, strict=True):
+            y = own[:, ["iq".index(name) for name in part.axis]] / 128
+            places = [
+                np.round((abs(x) if axis.flips else x) * axis.scale + axis.origin)
+                for x, axis in zip(y.T, grid.axes, strict=True)
+            ]
+            assert len(set(zip(*places, strict=True))) == 8 ** len(part.axis)
+
+
 def test_symmetry_saves_memory():
     assert estimate_area(pl("dvbs2x-256apsk-3/4")).bram < estimate_area(pl(lopsided(8))).bram
 
@@ -139,14 +200,8 @@ def test_every_standard_constellation_keeps_the_limits(folder, outside_data):
     paths = sorted((outside_data / "standards" / folder).glob("*.csv"))
     assert paths
     for design in map(pl, paths):
-        chosen = design.modulation
-
-        def maxlog(y, n0, chosen=chosen):
-            return detect(chosen, y, n0, detector="maxlog")
-
-        assert core_loss_db(design) < 0.05, chosen
-        faded = loss_db(chosen, maxlog, design.snr_db, fading=True)
-        assert core_loss_db(design, fading=True) < faded + 0.15, chosen
+        assert core_loss_db(design) < 0.05, design
+        assert fading_loss_beyond_maxlog(design) < 0.15, design
 
 
 LOADABLE = pl("qam64+qpsk", loadable=True)

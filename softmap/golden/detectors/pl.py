@@ -23,13 +23,14 @@ def _prepare(
     zero_bound: float,
     table_snr_db: float | None = None,
     grid_cells: int | None = None,
+    fading_weight: float | None = None,
 ) -> Fill:
     """Return the detector of one component. Given `grid_cells`, DSM uses the grid as well."""
     if component.is_dsm and grid_cells is None:
         from ._kernels import dsm
 
         return dsm.by_rule(component, dsm.PL, zero_bound)
-    from .grid.sizing import cell_counts, is_enough
+    from .grid.sizing import cell_counts, is_enough, needed_fading_weight
     from .grid.supporting_points import sampled_grid
 
     in_plane = component.axis == "iq"
@@ -37,7 +38,9 @@ def _prepare(
     if grid_cells is None:
         *counts, most = cell_counts(in_plane=in_plane)
         grid_cells = next((cells for cells in counts if is_enough(component, cells, snr_db)), most)
-    grid = sampled_grid(component, grid_cells, snr_db)
+    if fading_weight is None:
+        fading_weight = needed_fading_weight(component, snr_db)
+    grid = sampled_grid(component, grid_cells, snr_db, fading_weight)
 
     def fill(batch: Batch) -> None:
         is_repeated = not any(batch.priors.strides)  # one zero stands for absent priors
@@ -53,6 +56,6 @@ DETECTOR = Detector(
     prepare=_prepare,
     takes_priors=lambda component: component.is_dsm,
     honours_shaping=True,
-    settings=("zero_bound", "table_snr_db", "grid_cells"),
+    settings=("zero_bound", "table_snr_db", "grid_cells", "fading_weight"),
     prior_whole_bits=5,  # the zero bound fires only where priors reach about 16 nats
 )

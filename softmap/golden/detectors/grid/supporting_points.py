@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from softmap.golden.detectors import Batch, exact_detector
+from softmap.golden.detectors import Batch, Detector, exact_detector
 from softmap.golden.modulations.modulation import MAX_TABLE_BITS, Component, label_bits
 from softmap.support.errors import SoftmapError
 
@@ -77,25 +77,44 @@ class Grid:
 
 
 @functools.lru_cache(maxsize=64)
-def sampled_grid(component: Component, cells: int, snr_db: float) -> Grid:
+def sampled_grid(
+    component: Component, cells: int, snr_db: float, fading_weight: float = 0.0
+) -> Grid:
     """Return the supporting points of a component, with `cells` cells along each axis."""
     axes = grid_axes(component, cells, snr_db)
     n0 = 10 ** (-snr_db / 10)
     places = np.meshgrid(
         *((np.arange(cells + 1) - a.origin) / a.scale for a in axes), indexing="ij"
     )
-    values = centre = exact_llrs(component, places, n0)
+    values = values_at(component, places, n0, fading_weight)
+    centre = exact_llrs(component, places, n0)
     # A chord lies on one side of its arc. Moving each point by a twelfth of the second difference
     # the other way leaves no mean error, and a sixth of the squared one.
     for k, sign in itertools.product(range(len(axes)), (-0.5, 0.5)):
         moved = [place + sign * (j == k) / axes[k].scale for j, place in enumerate(places)]
-        values = values - (exact_llrs(component, moved, n0) - centre) / 3
-    offsets = np.zeros(component.bits)
-    if component.log_priors is not None:
-        shares = np.exp(component.log_priors)[component.point_of_label]
-        ones = label_bits(np.arange(len(shares)), component.bits)
-        offsets = np.log(shares @ (1 - ones) / (shares @ ones))
-    return Grid(axes, (values - offsets) * n0, offsets)
+        values -= (exact_llrs(component, moved, n0) - centre) * (n0 / 3)
+    return Grid(axes, values, shaping_llrs(component))
+
+
+def values_at(
+    component: Component, places: Sequence[NDArray[Any]], n0: float, fading_weight: float
+) -> NDArray[np.float64]:
+    """Return what a table holds for these coordinates: each LLR less its offset, times N0."""
+    exact, offsets = functools.partial(exact_llrs, component, places), shaping_llrs(component)
+    if not fading_weight:
+        return (exact(n0) - offsets) * n0
+    from .fading import fitted_values
+
+    return fitted_values(component, places, n0, fading_weight, offsets, exact)
+
+
+def shaping_llrs(component: Component) -> NDArray[np.float64]:
+    """Return each bit's LLR before anything is received."""
+    if component.log_priors is None:
+        return np.zeros(component.bits)
+    shares = np.exp(component.log_priors)[component.point_of_label]
+    ones = label_bits(np.arange(len(shares)), component.bits)
+    return np.log(shares @ (1 - ones) / (shares @ ones))
 
 
 def grid_axes(component: Component, cells: int, snr_db: float) -> tuple[GridAxis, ...]:
@@ -155,12 +174,19 @@ def _symmetries(component: Component) -> list[tuple[bool, ...] | None]:
 
 
 def exact_llrs(
-    component: Component, places: Sequence[NDArray[Any]], n0: float
+    component: Component, places: Sequence[NDArray[Any]], n0: Any
 ) -> NDArray[np.float64]:
     """Return the component's exact LLRs at these coordinates, with the bits on a last axis."""
+    return llrs_by(exact_detector(), component, places, n0)
+
+
+def llrs_by(
+    detector: Detector, component: Component, places: Sequence[NDArray[Any]], n0: Any
+) -> NDArray[np.float64]:
+    """Return the same as `exact_llrs`, by any detector. `n0` is one number, or one a place."""
     i = places[0].ravel()
     q = places[1].ravel() if len(places) > 1 else np.zeros(len(i))
     llrs = np.empty((len(i), component.bits))
-    fill = exact_detector().prepare(component)
+    fill = detector.prepare(component)
     fill(Batch(i, q, np.full(len(i), n0), np.zeros(llrs.shape), np.arange(component.bits), llrs))
     return llrs.reshape(*places[0].shape, -1)
