@@ -5,6 +5,7 @@ The work depends on the number of bits, not of points, and all modes share it.
 
 from typing import NamedTuple
 
+from softmap.design import Design
 from softmap.fixedpoint.graph.arithmetic import (
     DSP_BITS,
     Fixed,
@@ -20,7 +21,7 @@ from softmap.fixedpoint.grid_layout import SETUP, GridLayout, Interpolator, grid
 
 from .cells import Beat, Cells
 
-_GROUP = 4  # DSP blocks that lie close enough together to share a register
+_GROUP = 2  # DSP blocks that lie close enough together to share a register
 _STEEPEST_BITS = 3  # 1/N0 saturates where one step of an entry is worth 8 nats
 
 
@@ -71,7 +72,9 @@ def on_grid(cells: Cells, mode: Value, beat: Beat) -> list[Fixed]:
         # All grids but the one that serves the mode hold zeros.
         frac = layout.frac + layout.weight_bits
         levels = [Fixed(total(share).within(*hull(share)), frac) for share in shares]
-        levels = [_in_turn(level.named(f"level{n}"), n) for n, level in enumerate(levels)]
+        levels = [level.named(f"level{n}") for n, level in enumerate(levels)]
+        if _is_fast(design):
+            levels = [_in_turn(level, n) for n, level in enumerate(levels)]
         lanes = [
             (level, flips[n], setup.get(f"offset{n}", graph.lift(0)))
             for n, level in enumerate(levels)
@@ -79,10 +82,15 @@ def on_grid(cells: Cells, mode: Value, beat: Beat) -> list[Fixed]:
         return each(graph, llr, lanes, names="bit")
 
 
+def _is_fast(design: Design) -> bool:
+    """Return whether the core is pipelined so finely that its RAMs and DSPs set its clock."""
+    return design.fold == 1 and design.stage_depth == 1
+
+
 def _in_turn(level: Fixed, bit: int) -> Fixed:
     """Delay each group of products by a clock more, so that it has a register of 1/N0 nearby."""
     value = level.value
-    for _ in range(bit // _GROUP if value.graph.fold == 1 else 0):
+    for _ in range(bit // _GROUP):
         value = value.relay().named(f"level{bit}_waiting", level.frac)
     return Fixed(value, level.frac)
 
@@ -181,6 +189,9 @@ def _read(layout: GridLayout, bank: str, row: Value) -> list[Value]:
     packing, memories = layout.packings[bank], layout.memories[bank]
     row = row.within(0, len(memories[0].values) - 1)
     words = [row.lookup(memory).named(memory.name) for memory in memories]
+    if bank != SETUP and _is_fast(layout.design):
+        # A block RAM's word comes late, so its first register must be free to lie beside it.
+        words = [w.relay().named(f"{m.name}_sent") for w, m in zip(words, memories, strict=True)]
     codes, start = [], 0
     for width in packing.widths:
         word, offset = divmod(start, packing.word_bits)
