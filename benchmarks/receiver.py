@@ -1,13 +1,16 @@
 """The papers' receiver: `python benchmarks/receiver.py [--only NAME,...] [--output FILE]`.
 
-The `waterfall` group also draws the manual's picture. `area` takes a quarter of an hour.
+The `waterfall` group also draws the manual's picture. `area` takes twenty core-minutes.
 """
 
+import statistics
 import time
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+from hardware import SEEDS
 from software import Row, at_least, at_most, run_groups
 
 from softmap import Design
@@ -19,6 +22,7 @@ from softmap.fixedpoint.iterative.stimulus import noisy_frame
 from softmap.hdl.iterative.clocks import frame_clocks
 from softmap.sim.frames import FrameSimulator
 from softmap.support.plotting import figure, save_figure
+from softmap.support.threads import thread_count
 
 LINK = {"code": "ircc", "info_bits": 16384, "iterations": 100}
 RECEIVER = Design("dsm8", block="receiver", **LINK)
@@ -80,12 +84,18 @@ def clocks() -> Iterator[Row]:
 
 
 def area() -> Iterator[Row]:
-    core = synthesise(RECEIVER)
+    core = synthesise(RECEIVER, seed=SEEDS[0])
     detail = f"{core.ff:,} flip-flops, {core.bram} RAM blocks, {core.dsp} DSPs"
     yield at_most("Area of the receiver", core.lut4, "LUT4", 20_000, detail)
-    rate = LINK["info_bits"] * core.fmax_mhz / frame_clocks(RECEIVER, iterations=30)
-    detail = f"one seed; {rate:.2f} Mbit/s of information at 30 iterations a frame"
-    yield at_least("Clock of the receiver", core.fmax_mhz, "MHz", 100, detail)
+    with ThreadPoolExecutor(thread_count()) as pool:
+        clocks = list(pool.map(lambda seed: synthesise(RECEIVER, seed=seed).fmax_mhz, SEEDS))
+    mhz = statistics.median(clocks)
+    rate = LINK["info_bits"] * mhz / frame_clocks(RECEIVER, iterations=30)
+    detail = (
+        f"the median over the placement seeds ({', '.join(f'{clock:.1f}' for clock in clocks)}); "
+        f"{rate:.2f} Mbit/s of information at 30 iterations a frame"
+    )
+    yield at_least("Clock of the receiver", mhz, "MHz", 100, detail)
 
 
 if __name__ == "__main__":

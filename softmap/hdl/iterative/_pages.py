@@ -8,7 +8,7 @@ from ._pieces import delayed, registered
 
 PAGE_ROWS = 2048
 PAGE_CLOCKS = 2  # that a read takes longer where there are several pages
-_LEAST_ROWS = 512  # synthesis would build a shorter last page from LUTs
+_LEAST_ROWS = 16  # of the last page
 _SLOW_STAGE_DEPTH = 6
 
 
