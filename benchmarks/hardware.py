@@ -25,7 +25,7 @@ from softmap.support.storage import write_file
 from softmap.support.threads import thread_count
 
 SEEDS = (1, 2, 3)
-MOST_LUTS_FOR_ALL_SEEDS = 3000  # a larger core takes minutes a seed, and gets the first alone
+MOST_LUTS_FOR_ALL_SEEDS = 15_000  # a larger core takes many minutes a seed, and gets one
 PACK_ONLY = "Do not route the rows whose labels hold one of these texts."
 ATSC = Path(__file__).resolve().parents[2] / "shared" / "data" / "standards" / "atsc3"
 

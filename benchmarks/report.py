@@ -23,7 +23,7 @@ PAGE = """\
 `softmap synth DESIGN --target ecp5`: the whole core with its handshake and run-time noise, one
 symbol a clock, on an LFE5U-85F of speed grade 6, out of context. LUT4 is nextpnr's total, which
 counts two for each carry cell. The clock is the median over the placement seeds, whose results
-follow in brackets; a core of more than 3,000 LUT4 has one seed. The combined area counts a DSP as
+follow in brackets; a core of more than 15,000 LUT4 has one seed. The combined area counts a DSP as
 540 LUT4 and a block RAM as 400, which is their share of that part. Tools: {tools}.
 These are the tools' figures; no board was run.
 
