@@ -1,11 +1,15 @@
 """A receiver's bitstream, with a simulated board behind a pseudo-terminal."""
 
+import subprocess
+from pathlib import Path
+
 import pytest
 
 from softmap import Design
 from softmap.analysis import error_rates
 from softmap.boards import build, verify_board
 from softmap.hdl.core import latency
+from softmap.sim.simulators import compile_model, find_simulator, model_command
 
 SMALL = Design("qpsk", block="receiver", code="rep2", info_bits=20, iterations=4)
 
@@ -38,6 +42,26 @@ def test_a_receiver_tests_itself_and_gives_the_models_error_rates(power_up):
 def test_a_broken_receiver_fails_its_self_test(power_up):
     board = power_up(SMALL, "byte_mask[7] |", "byte_mask[6] |")
     assert board.green == 0 and not verify_board(SMALL, board.port, beats=1).passed
+
+
+@pytest.mark.slow
+def test_the_papers_receiver_passes_its_self_test(tmp_path):
+    """Its stages are as deep as on the ULX3S. Icarus would take an hour for the one frame."""
+    link = {"code": "ircc", "info_bits": 16384, "iterations": 100}
+    design = Design("dsm8", block="receiver", stage_depth=4, multipliers="dsp", **link)
+    result = build(design, tmp_path, board="bench_platforms.BenchPlatform", baud=1_000_000)
+    top = result.design_file.with_suffix(".v")
+    sources = (top, tmp_path / f"{design.name}.v", Path(__file__).with_name("self_test.cpp"))
+    files = {path.name: path.read_bytes() for path in sources}
+    files["desk.v"] = (
+        f"module desk(input clk, output green, red); {top.stem} board(.clk_0__io(clk), "
+        ".uart_0__rx__io(1'b1), .led_0__io(green), .led_1__io(red)); endmodule"
+    ).encode()
+    verilator = find_simulator("verilator")
+    command = model_command(verilator, compile_model(verilator, files, "desk"))
+    output = subprocess.check_output([*command, str(2 * latency(design))])
+    green, red, clocks = map(int, output.split())
+    assert (green, red) == (1, 0) and clocks > latency(design) / 10  # so the frame was noisy
 
 
 @pytest.mark.slow
