@@ -226,7 +226,7 @@ def test_corrected_inputs_give_the_printed_tables_but_only_as_remarks():
 def test_a_spread_interleaver_lowers_the_floor_of_a_repetition_code():
     random = QUICK.coded(Design("psm8"), "rep2", 1000, 20)
     spread = replace(random, interleaver="spread")
-    rule = StoppingRule(frames=1000)
+    rule = StoppingRule(frames=8000)
     floors = [Sweep(QUICK, "", link).ber(17, rule).bounded() for link in (random, spread)]
     assert floors[1].high < floors[0].low / 2
 
