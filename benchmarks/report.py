@@ -34,7 +34,8 @@ part with the same tools and one seed: 255, 389 and 527 LUT4 at 80, 79 and 77 MH
 
 Yosys does not use the registers inside an ECP5 multiplier, and a path through one takes nearly
 7 ns. That sets the clock of every core above that has a DSP. `--multipliers logic` lifts it, at the
-cost of LUTs. `dsm8 --detector pl` needs every interferer's probability for every bit, to a
+cost of LUTs. A block RAM's output is as late for the same reason, which limits the cores on a grid.
+`dsm8 --detector pl` needs every interferer's probability for every bit, to a
 sixteenth of a nat, to apply its zero bound as the float detector does. So it is larger than the
 exact core, which is the one to use.
 
