@@ -62,8 +62,8 @@ def test_a_saved_design_without_a_grid_gets_its_default_one_later(tmp_path):
         ("qpsk+qam16+qam64+qam256", MAXLOG, "3182fd9bc994857842bfba73"),
         ("qpsk+qam16+qam64+qam256", {}, "563fc7a7981d48120f1ee3d7"),
         ("qam256", MAXLOG | {"matched": True}, "e9da01eae50e42f229db5468"),
-        ("dvbs2", {"detector": "pl"}, "dffec48897634cdce4fc7cf6"),
-        ("qam64", {"detector": "pl", "loadable": True}, "fa0c3f20a73c4e806f0692fb"),
+        ("dvbs2", {"detector": "pl"}, "ca61dee26d9d19a7681e532c"),
+        ("qam64", {"detector": "pl", "loadable": True}, "6ef472e60b63c1f62311eec5"),
     ],
 )
 def test_format_2_keeps_its_arithmetic(name, settings, fingerprint):

@@ -190,6 +190,11 @@ def test_the_regression_visits_every_supporting_point(source):
             assert len(set(zip(*places, strict=True))) == 8 ** len(part.axis)
 
 
+def test_a_bitstream_with_other_hardware_options_is_the_same_design():
+    built = pl("psk8", fold=2, stage_depth=4, multipliers="logic")
+    assert IntegerModel(built).fingerprint == IntegerModel(pl("psk8")).fingerprint
+
+
 def test_symmetry_saves_memory():
     assert estimate_area(pl("dvbs2x-256apsk-3/4")).bram < estimate_area(pl(lopsided(8))).bram
 

@@ -78,7 +78,7 @@ class Datapath:
 
 def reference_datapath(design: Design) -> Datapath:
     """Return the datapath that defines the design's results, whatever its hardware options."""
-    return datapath(design.replace(fold=1, multipliers="dsp"))
+    return datapath(design.replace(fold=1, stage_depth=1, multipliers="dsp"))
 
 
 @functools.lru_cache(maxsize=16)
