@@ -152,15 +152,15 @@ class Design(Settings):
         """Return the Es/N0 in dB at which a mode works, and at which its table is made."""
         return _grid.mode_snr_db(self, mode)
 
-    def _fading_weight(self, modulation: Modulation, snr_db: float, mode: int) -> float:
-        """Return the weight of fading in a mode's table, which may be loaded with another's."""
-        own = self.modes[mode]
-        is_own = snr_db == self._mode_snr_db(mode) and (
-            modulation is own or design_text((modulation,), {}) == design_text((own,), {})
-        )
-        if is_own:
-            return _grid.mode_fading_weight(self, mode)
-        return _grid.needed_fading_weight(modulation, snr_db)
+    def _mode_fading_weight(self, mode: int) -> float:
+        """Return the weight that fading has in a mode's table."""
+        weights = self.fading_weight
+        return float(weights[mode] if len(weights) > 1 else weights[0])
+
+    def _holds(self, mode: int, modulation: Modulation, snr_db: float) -> bool:
+        """Return whether a mode's own table is for this modulation and this SNR."""
+        given, own = (design_text((m,), {}) for m in (modulation, self.modes[mode]))
+        return snr_db == self._mode_snr_db(mode) and given == own
 
     def _detector_settings(self, mode: int = 0) -> dict[str, Any]:
         """Return the keywords with which `detect` computes one mode as this design does."""
@@ -169,7 +169,7 @@ class Design(Settings):
             settings |= {
                 "table_snr_db": self._mode_snr_db(mode),
                 "grid_cells": self._cells_for(self.modes[mode]),
-                "fading_weight": _grid.mode_fading_weight(self, mode),
+                "fading_weight": self._mode_fading_weight(mode),
             }
         return settings
 

@@ -35,19 +35,6 @@ def mode_snr_db(design: Any, mode: int) -> float:
     return float(max(design.snr_db - (max(usual) - usual[mode]), SNR_RANGE[0]))
 
 
-def mode_fading_weight(design: Any, mode: int) -> float:
-    """Return the weight that fading has in a mode's table."""
-    weights = design.fading_weight
-    return float(weights[mode] if len(weights) > 1 else weights[0])
-
-
-def needed_fading_weight(modulation: Modulation, snr_db: float) -> float:
-    """Return the weight that fading has by default in a table at this SNR."""
-    from softmap.golden.detectors.grid import sizing
-
-    return max(sizing.needed_fading_weight(part, snr_db) for part in modulation._components)
-
-
 def plane_bits(design: Any) -> int:
     """Return how many LLRs the core interpolates in the plane; 0 if it works on axes alone."""
     bits = max((m.bits for m in design.modes if m._components[0].axis == "iq"), default=0)
@@ -100,7 +87,9 @@ def _fading_weights(draft: Draft) -> tuple[float, ...] | None:
         return None
     if draft.fixed_noise:
         return (0.0,)
-    weights = [needed_fading_weight(m, mode_snr_db(draft, n)) for n, m in enumerate(draft.modes)]
+    from softmap.golden.detectors.grid.sizing import default_fading_weight
+
+    weights = [default_fading_weight(m, mode_snr_db(draft, n)) for n, m in enumerate(draft.modes)]
     return tuple(weights if len(set(weights)) > 1 else weights[:1])
 
 

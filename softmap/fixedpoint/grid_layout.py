@@ -125,7 +125,8 @@ class GridLayout:
             finest = max(self._frac_for_noise(highest_db), design.entry_bits - 3)
             self._fracs = range(design.entry_bits - _ENTRY_WHOLE_BITS, finest + 1)
         self.has_offsets = any(mode._is_shaped for mode in design.modes)
-        self.modes = list(map(self.tables, design.modes, snrs, range(len(snrs))))
+        weights = map(design._mode_fading_weight, range(len(design.modes)))
+        self.modes = list(map(self.tables, design.modes, snrs, weights))
         self.frac = self._fracs[-1] if design.loadable else max(m.frac for m in self.modes)
 
         scales = [(a.scale, m.snr_db) for m in self.modes for g in m.grids for a in g.axes]
@@ -153,11 +154,12 @@ class GridLayout:
             limit = (1 << design.llr_bits - 1) - 1
             self.setup_ranges |= {f"offset{n}": (-limit, limit) for n in range(design.bits)}
 
-    def tables(self, modulation: Modulation, snr_db: float, mode: int) -> ModeTables:
+    def tables(self, modulation: Modulation, snr_db: float, fading_weight: float) -> ModeTables:
         """Return a modulation's supporting points at an SNR, rounded to the entries' width."""
         cells, limit = self.design._cells_for(modulation), (1 << self.design.entry_bits - 1) - 1
-        weight = self.design._fading_weight(modulation, snr_db, mode)
-        grids = [sampled_grid(part, cells, snr_db, weight) for part in modulation._components]
+        grids = [
+            sampled_grid(part, cells, snr_db, fading_weight) for part in modulation._components
+        ]
         # A core that adds no offsets has them in its entries, which is as good at this SNR.
         n0 = 0 if self.has_offsets else 10 ** (-snr_db / 10)
         values = [grid.values + grid.offsets * n0 for grid in grids]
@@ -293,7 +295,7 @@ class GridLayout:
                         f"{tables.snr_db:g} dB, at address {address} for {places}"
                         + "".join(f"; its sign changes with that of {name}" for name in negated)
                     )
-                    if weight := self.design._detector_settings(mode)["fading_weight"]:
+                    if weight := self.design._mode_fading_weight(mode):
                         meaning += f"; fitted to fading with a weight of {weight:g}"
                     if self.has_offsets:
                         meaning += f"; {grid.offsets[n]:.4f} nats are added to the LLR"

@@ -10,6 +10,7 @@ from softmap.design import Design
 from softmap.design.detection import usual_snr_db
 from softmap.design.settings import checked
 from softmap.files.constellations import load_modulation
+from softmap.golden.detectors.grid.sizing import default_fading_weight
 from softmap.golden.modulations.modulation import Modulation
 from softmap.support.errors import SoftmapError, whole_number
 
@@ -84,8 +85,12 @@ def _unmeasured(
     _require_room(layout, modulation, mode)
     if is_checked:
         _require_range(model, modulation, snr_db)
+    is_own = design._holds(mode, modulation, snr_db)
+    weight = (
+        design._mode_fading_weight(mode) if is_own else default_fading_weight(modulation, snr_db)
+    )
     writes: list[tuple[int, int]] = []
-    for bank, rows in layout.rows(layout.tables(modulation, snr_db, mode)).items():
+    for bank, rows in layout.rows(layout.tables(modulation, snr_db, weight)).items():
         packing = layout.packings[bank]
         if np.any(rows < packing.lowest) or np.any(
             rows - packing.lowest >> np.array(packing.widths)

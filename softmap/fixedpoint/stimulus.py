@@ -44,7 +44,7 @@ def at_supporting_points(model: IntegerModel, beats: int, seed: int) -> NDArray[
         for mode, tables in enumerate(grid_layout(design).modes)
         for component, grid in zip(tables.modulation._components, tables.grids, strict=True)
     ]
-    limit = ((1 << design.llr_bits - 1) - 1) / 2**design.llr_frac
+    limit = model.outputs.fields[0].highest / 2**design.llr_frac
     for mode, axes, grid in grids:
         values = grid.values.reshape(-1, grid.values.shape[-1])
         turn, point = np.divmod(np.arange(max(beats // len(grids), len(values))), len(values))

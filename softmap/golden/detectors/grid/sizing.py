@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from softmap.golden.detectors import find_detector
 from softmap.golden.divergence import Detect, divergence_db, faded
-from softmap.golden.modulations.modulation import Component
+from softmap.golden.modulations.modulation import Component, Modulation
 
 from .supporting_points import (
     deviation,
@@ -90,6 +90,11 @@ def needed_fading_weight(component: Component, snr_db: float) -> float:
             break
         chosen = weight
     return chosen
+
+
+def default_fading_weight(modulation: Modulation, snr_db: float) -> float:
+    """Return the one weight that all tables of a modulation get by default at this SNR."""
+    return max(needed_fading_weight(part, snr_db) for part in modulation._components)
 
 
 def _loss_db(component: Component, other: Detect, snr_db: float, *, fading: bool = False) -> float:

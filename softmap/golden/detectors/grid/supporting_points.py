@@ -86,14 +86,17 @@ def sampled_grid(
     places = np.meshgrid(
         *((np.arange(cells + 1) - a.origin) / a.scale for a in axes), indexing="ij"
     )
-    values = values_at(component, places, n0, fading_weight)
-    centre = exact_llrs(component, places, n0)
+    centre, offsets = exact_llrs(component, places, n0), shaping_llrs(component)
+    if fading_weight:
+        values = values_at(component, places, n0, fading_weight)
+    else:
+        values = (centre - offsets) * n0
     # A chord lies on one side of its arc. Moving each point by a twelfth of the second difference
     # the other way leaves no mean error, and a sixth of the squared one.
     for k, sign in itertools.product(range(len(axes)), (-0.5, 0.5)):
         moved = [place + sign * (j == k) / axes[k].scale for j, place in enumerate(places)]
         values -= (exact_llrs(component, moved, n0) - centre) * (n0 / 3)
-    return Grid(axes, values, shaping_llrs(component))
+    return Grid(axes, values, offsets)
 
 
 def values_at(
